@@ -1,0 +1,1 @@
+"""The flight stack: what would run on the vehicle. It imports nothing from the simulator."""

@@ -1,0 +1,83 @@
+"""What the stack is told about its sensors and its start. In simulation it is slightly wrong."""
+
+from typing import Annotated, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from autonomy.arrays import Floats
+from autonomy.geometry.lenses import AnyLens
+from autonomy.settings import NonNegative, Number, Positive, Settings, Vector
+
+_Row = tuple[Number, Number, Number, Number]
+
+
+class Mounted(Settings):
+    rate_hz: Positive
+    T_body_sensor: tuple[_Row, _Row, _Row, _Row]
+
+    @property
+    def mount(self) -> Floats:
+        """`T_body_sensor` as a (4, 4) array."""
+        return np.array(self.T_body_sensor)
+
+
+class ImuCalibration(Mounted):
+    type: Literal["imu"] = "imu"
+    gyro_noise: NonNegative
+    """rad/s/√Hz."""
+    gyro_walk: NonNegative
+    """rad/s²/√Hz."""
+    accel_noise: NonNegative
+    """m/s²/√Hz."""
+    accel_walk: NonNegative
+    """m/s³/√Hz."""
+    gyro_bias_sigma: NonNegative = 0.1
+    """Turn-on bias, rad/s. The default covers an uncalibrated MEMS part."""
+    accel_bias_sigma: NonNegative = 0.15
+    """Turn-on bias, m/s²."""
+
+
+class CameraCalibration(Mounted):
+    type: Literal["camera"] = "camera"
+    lens: AnyLens
+
+
+class MocapCalibration(Mounted):
+    type: Literal["mocap"] = "mocap"
+    position_sigma: NonNegative
+    """m."""
+    rotation_sigma: NonNegative
+    """rad."""
+
+
+class MountCalibration(Mounted):
+    """A sensor whose messages say all else that there is to know."""
+
+    type: Literal["laser", "gps", "barometer", "altimeter"]
+
+
+SensorCalibration = Annotated[
+    ImuCalibration | CameraCalibration | MocapCalibration | MountCalibration,
+    Field(discriminator="type"),
+]
+
+
+class Start(Settings):
+    """The body's known pose, at rest, when the first message is taken."""
+
+    position: Vector
+    yaw: Number
+
+
+C = TypeVar("C", bound=Mounted)
+
+
+class Calibration(Settings):
+    sensors: dict[str, SensorCalibration]
+    start: Start | None = None
+    """None for a data set, which may begin anywhere and in motion."""
+
+    def of_type(self, kind: type[C]) -> dict[str, C]:
+        """The sensors of one kind, in order of name."""
+        return {name: s for name, s in sorted(self.sensors.items()) if isinstance(s, kind)}

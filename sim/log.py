@@ -1,0 +1,59 @@
+"""What a flight or a replay leaves behind, for evaluation and for the run folder."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from autonomy.arrays import Floats, Ints
+from autonomy.calibration import Calibration
+from autonomy.messages import Event, Image, Message
+
+
+@dataclass(frozen=True)
+class Track:
+    """A body's motion in the world frame, at rising stamps. It may be empty."""
+
+    stamps_ns: Ints
+    position: Floats
+    """(n, 3)"""
+    q_xyzw: Floats
+    """(n, 4)"""
+    velocity: Floats | None = None
+    """(n, 3)"""
+
+    def __len__(self) -> int:
+        return len(self.stamps_ns)
+
+
+@dataclass(frozen=True)
+class Log:
+    estimate: Track
+    covariance: Floats
+    """(n, 9, 9) of the estimate's rotation, position and velocity errors, in the world frame."""
+    truth: Track | None
+    """On its own stamps. In a flight they include all of the estimate's."""
+    desired: Track | None = None
+    """The mission's reference while the motors ran; its orientation is the heading alone."""
+    events: list[Event] = field(default_factory=list)
+    sensor_stamps: dict[str, Ints] = field(default_factory=dict)
+    """For each sensor, the stamps of the messages that reached the stack."""
+    frames: list[Image] = field(default_factory=list)
+    """A few images of the first camera, spread over the run."""
+
+
+class Delivery(NamedTuple):
+    arrival_ns: int
+    message: Message
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A recorded run or a real data set, ready to feed an estimator."""
+
+    calibration: Calibration
+    deliveries: Iterable[Delivery]
+    """In order of arrival; read from disk as it is iterated."""
+    first_ns: int
+    last_ns: int
+    """The span of the run's clock."""
+    truth: Track | None

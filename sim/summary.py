@@ -1,0 +1,37 @@
+"""The verdict on a run, as `summary.json` stores it."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+Outcome = Literal[
+    "completed", "crashed", "diverged", "estimate_lost", "timeout", "interrupted", "error"
+]
+
+
+class CheckResult(BaseModel, frozen=True):
+    value: float | None
+    """None where the run gave no such metric, which fails the check."""
+    min: float | None = None
+    max: float | None = None
+    passed: bool
+
+
+class Summary(BaseModel, frozen=True):
+    format: Literal["quadloop-run"] = "quadloop-run"
+    format_version: int = 1
+    name: str
+    description: str = ""
+    estimator: str
+    passed: bool
+    outcome: Outcome
+    reason: str = ""
+    """Why a run did not complete."""
+    seed: int | None
+    """None for a real data set."""
+    sim_time_s: float
+    wall_time_s: float
+    """Of the flight or replay itself, without building the world or writing the report."""
+    sensors_used: dict[str, str]
+    metrics: dict[str, float]
+    checks: dict[str, CheckResult]
