@@ -128,7 +128,7 @@ class Omnidirectional(Lens):
 
     @property
     def pixel_angle(self) -> float:
-        return (1 + self.xi) * super().pixel_angle
+        return 2.0 * (1 + self.xi) / (self.fx + self.fy)
 
 
 AnyLens = Annotated[Pinhole | Equidistant | Omnidirectional, Field(discriminator="model")]

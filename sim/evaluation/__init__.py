@@ -1,0 +1,1 @@
+"""Reads a log after the flight: errors, metrics and checks."""

@@ -1,0 +1,26 @@
+"""Rigid poses as (4, 4) matrices."""
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.geometry import so3
+from autonomy.geometry.quat import Quat
+from autonomy.geometry.vec3 import Vec3
+
+
+def pose(R: Floats, p: Floats) -> Floats:
+    T = np.eye(4)
+    T[:3, :3] = R
+    T[:3, 3] = p
+    return T
+
+
+def inverse(T: Floats) -> Floats:
+    R = T[:3, :3].T
+    return pose(R, -R @ T[:3, 3])
+
+
+def as_tuples(T: Floats) -> tuple[Quat, Vec3]:
+    """The rotation and translation of `T`, as kernels take them."""
+    x, y, z = T[:3, 3].tolist()
+    return so3.to_quaternion(T[:3, :3]), (x, y, z)

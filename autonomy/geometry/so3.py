@@ -1,0 +1,41 @@
+"""Rotations as (3, 3) matrices, for code outside kernels."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from autonomy.arrays import Floats
+from autonomy.geometry import quat
+
+
+def exp(phi: Floats) -> Floats:
+    return from_quaternion(quat.exp((float(phi[0]), float(phi[1]), float(phi[2]))))
+
+
+def log(R: Floats) -> Floats:
+    return np.array(quat.log(to_quaternion(R)))
+
+
+def from_quaternion(q_xyzw: quat.Quat | Floats) -> Floats:
+    x, y, z, w = q_xyzw
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
+        ]
+    )
+
+
+def to_quaternion(R: Floats) -> quat.Quat:
+    x, y, z, w = Rotation.from_matrix(R, assume_valid=True).as_quat().tolist()
+    return x, y, z, w
+
+
+def from_roll_pitch_yaw(angles: Floats) -> Floats:
+    """Roll about x, then pitch about y, then yaw about z, all of them fixed axes."""
+    return np.asarray(Rotation.from_euler("xyz", angles).as_matrix())
+
+
+def hat(a: Floats) -> Floats:
+    """The matrix for which hat(a) @ b = a × b."""
+    return np.array([[0.0, -a[2], a[1]], [a[2], 0.0, -a[0]], [-a[1], a[0], 0.0]])
