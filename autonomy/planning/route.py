@@ -1,0 +1,196 @@
+"""The quickest smooth curve through a polyline's corners that keeps within its bounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from autonomy.arrays import Bools, Floats, Ints
+from autonomy.planning import cost
+from autonomy.planning.bezier import hull, peak
+from autonomy.planning.descent import Problem, descend
+from autonomy.planning.limits import Limits
+from autonomy.planning.polynomial import JERK, SNAP, Spline, solve
+from autonomy.planning.timing import RAMP, Pieces, guess_pieces, stopping_time
+from autonomy.planning.trajectory import YAW, evaluate, knot_times
+
+# s. A second of flight costs as much as a second at a jerk of acceleration / τ, or at a snap of
+# acceleration / τ². With these, a ramp to 1 m/s under a limit of 4 m/s² takes about a second.
+_SMOOTHING_TIME = {JERK: 0.5, SNAP: 0.3}
+_YAW_RAMP = 0.5  # s: the yaw rate over this stands in for a limit on yaw acceleration.
+_YAW_OVERSHOOT = 0.1  # rad: how far yaw may stray outside the headings at a leg's two ends.
+# Penalties start at this share of each bound, so that what they let through stays inside it.
+_TARGET = np.array([0.9, 0.99, 0.97, 0.5, 0.98])
+_STIFFNESS = (3.0, 30.0, 300.0, 3e3, 3e4, 3e5, 3e6)  # Of the penalties, round by round.
+_YIELDING_STIFFNESS = 100.0  # Of a bound that a moving start may make impossible...
+_YIELDING_KNEE = 0.05  # ...and the excess past which it pulls no harder.
+_LOOK_AHEAD = 0.05  # s: a start that would pass a limit this soon counts as past it.
+_TOLERANCE = 2e-3  # A round ends when steps gain less than this share of the cost...
+_STEPS = 40  # ...or after this many.
+_FINAL_SPACING = 0.25  # s between the points that the final spline goes through...
+_MOST_CUTS = 16  # ...but no more than this many to a piece.
+
+
+class Route(NamedTuple):
+    """What to plan. There are 3 dimensions, or 4 with yaw."""
+
+    state: Floats  # (r, d): derivatives 0 to r − 1 at the start
+    corners: Floats  # (legs + 1, d), from the start's position
+    limits: Limits
+    deviation: float  # m
+
+
+def plan_route(route: Route) -> Spline:
+    """The minimum-snap (r = 4) or minimum-jerk (r = 3) spline along `route`, ending at rest."""
+    if not route.state[1:].any():
+        spline, excess = _optimise(route, brake_first=False)
+        return _slowed(spline, excess)
+    first_leg = route.corners[1, :YAW] - route.corners[0, :YAW]
+    attempts = []
+    for brake_first in (False, True) if route.state[1, :YAW] @ first_leg > 0 else (True,):
+        attempts.append(_optimise(route, brake_first))
+        if attempts[-1][1].max() <= 1:
+            break
+    return min(attempts, key=lambda attempt: attempt[1].max())[0]
+
+
+def select(spline: Spline, axes: slice) -> Spline:
+    """The spline in some of its dimensions."""
+    return Spline(spline.durations, np.ascontiguousarray(spline.coefficients[:, :, axes]))
+
+
+def _optimise(route: Route, brake_first: bool) -> tuple[Spline, Floats]:
+    """Stiffen the penalties until the bounds hold. Also gives each bound's peak share (5,)."""
+    order, dimensions = route.state.shape
+    pieces = guess_pieces(route.corners, route.state, route.limits, route.deviation, brake_first)
+    variables, free = _first_variables(route, pieces)
+    yielding = _yielding(route, pieces)
+    for stiffness in _STIFFNESS:
+        terms = _terms(route, pieces, yielding, stiffness)
+        problem = Problem(cost.probes_for(order, dimensions), terms, free)
+        variables = descend(problem, variables, _TOLERANCE, _STEPS)
+        if stiffness < _YIELDING_STIFFNESS:
+            continue
+        spline, piece = _final_spline(route, variables)
+        shares = _peaks(spline, terms.legs[piece]) / _bounds(route)
+        excess = np.where(yielding[piece], 0.0, shares).max(axis=0)
+        if excess.max() <= 1:
+            break
+    return spline, excess
+
+
+def _bounds(route: Route) -> Floats:
+    speed, acceleration, yaw_rate = route.limits
+    return np.array([route.deviation, speed, acceleration, _YAW_OVERSHOOT, yaw_rate])
+
+
+def _first_variables(route: Route, pieces: Pieces) -> tuple[Floats, Bools]:
+    """Variables as `route_cost` takes them, with the knots on the polyline, and which are free."""
+    order, dimensions = route.state.shape
+    times = knot_times(pieces.durations)
+    at_corner = np.searchsorted(pieces.leg, np.arange(len(route.corners)))
+    states = np.zeros((len(times), order, dimensions))
+    for axis in range(dimensions):
+        states[:, 0, axis] = np.interp(times, times[at_corner], route.corners[:, axis])
+    free = np.ones(states.shape, dtype=bool)
+    free[at_corner, 0] = False
+    in_place = np.linalg.norm(np.diff(route.corners[:, :YAW], axis=0), axis=1)[pieces.leg] == 0
+    if route.state[1:, :YAW].any():
+        in_place[pieces.leg == 0] = False
+    free[:-1][in_place, :, :YAW] = False
+    free[1:][in_place, :, :YAW] = False
+    free[[0, -1]] = False
+    states[0] = route.state
+    log_durations = np.append(np.log(pieces.durations), 0.0)
+    has_piece = np.arange(len(times)) < len(pieces.leg)
+    return (
+        np.column_stack([states.reshape(len(times), -1), log_durations]),
+        np.column_stack([free.reshape(len(times), -1), has_piece]),
+    )
+
+
+def _yielding(route: Route, pieces: Pieces) -> Bools:
+    """Which bounds (pieces, 5) give way at first, because the start's motion may break them."""
+    state, limits = route.state, route.limits
+    begins = knot_times(pieces.durations)[:-1]
+    soon = state + _LOOK_AHEAD * np.vstack([state[1:], np.zeros_like(state[:1])])
+    sizes = np.maximum(*(np.linalg.norm(s[:, :YAW], axis=1) for s in (state, soon)))
+    stopping = stopping_time(state, limits)
+    yielding = np.zeros((len(begins), cost.BOUNDS), dtype=bool)
+    if state[1:, :YAW].any():
+        # A leg that begins before the vehicle could stop may need all of its length to recover.
+        yielding[:, cost.DEVIATION] = pieces.leg <= pieces.leg[begins < stopping].max()
+    if sizes[1] > limits.speed or sizes[2] > limits.acceleration:
+        yielding[:, cost.SPEED] = begins < stopping
+    if sizes[2] > limits.acceleration:
+        yielding[:, cost.ACCELERATION] = begins < RAMP / 2
+    if state[1:, YAW:].any():
+        yielding[:, cost.YAW_DEVIATION] = pieces.leg <= pieces.leg[begins < stopping].max()
+        if max(abs(state[1, YAW]), abs(soon[1, YAW])) > limits.yaw_rate:
+            yielding[:, cost.YAW_RATE] = begins < RAMP
+    return yielding
+
+
+def _terms(route: Route, pieces: Pieces, yielding: Bools, stiffness: float) -> cost.Terms:
+    order = len(route.state)
+    accelerations = np.array([route.limits.acceleration, route.limits.yaw_rate / _YAW_RAMP])
+    effort_scale = accelerations / _SMOOTHING_TIME[order] ** (order - 2)
+    # A piece's weight is shared among its Bézier points, of which there are about 3r to a bound.
+    firm = stiffness * np.maximum(pieces.durations, RAMP)[:, None]
+    weight = np.where(yielding, min(stiffness, _YIELDING_STIFFNESS), firm) / (3 * order)
+    for_effort = np.ones((len(weight), 2))
+    return cost.Terms(
+        legs=np.stack([route.corners[pieces.leg], route.corners[pieces.leg + 1]], axis=1),
+        scale=np.concatenate([_TARGET * _bounds(route), effort_scale]),
+        weight=np.hstack([weight, for_effort]),
+        knee=np.hstack([np.where(yielding, _YIELDING_KNEE, np.inf), np.inf * for_effort]),
+    )
+
+
+def _final_spline(route: Route, variables: Floats) -> tuple[Spline, Ints]:
+    """Solve through points along the optimised pieces, and say which piece each segment is from.
+
+    The pieces share only r − 1 derivatives at their joints; the solver's spline shares 2r − 2.
+    """
+    order, dimensions = route.state.shape
+    durations = np.exp(variables[:-1, -1])
+    states = variables[:, :-1].reshape(-1, order, dimensions)
+    stretch = (durations[:, None] ** np.arange(order))[:, :, None]
+    ends = np.concatenate([states[:-1] * stretch, states[1:] * stretch], axis=1)
+    ends[:, [0, order]] -= states[:-1, :1]
+    coefficients = cost.hermite_matrix(order) @ ends
+    coefficients[:, 0] = states[:-1, 0]
+    cuts = np.clip(np.ceil(durations / _FINAL_SPACING), 2, _MOST_CUTS).astype(np.int64)
+    piece = np.repeat(np.arange(len(cuts)), cuts)
+    fine = (durations / cuts)[piece]
+    points = evaluate(Spline(durations, coefficients), knot_times(fine))[:, 0]
+    points[np.append(0, np.cumsum(cuts))] = states[:, 0]
+    return solve(points, fine, order, start=route.state[1:]), piece
+
+
+def _peaks(spline: Spline, legs: Floats) -> Floats:
+    """Upper bounds (segments, 5) on what is bounded. `legs` is (segments, 2, d)."""
+    peaks = np.zeros((len(legs), cost.BOUNDS))
+    position = select(spline, slice(YAW))
+    peaks[:, cost.DEVIATION] = _farthest(hull(position, 0), legs[:, :, :YAW])
+    peaks[:, cost.SPEED] = peak(position, 1)
+    peaks[:, cost.ACCELERATION] = peak(position, 2)
+    if legs.shape[2] > YAW:
+        yaw = select(spline, slice(YAW, None))
+        peaks[:, cost.YAW_DEVIATION] = _farthest(hull(yaw, 0), legs[:, :, YAW:])
+        peaks[:, cost.YAW_RATE] = peak(yaw, 1)
+    return peaks
+
+
+def _farthest(points: Floats, legs: Floats) -> Floats:
+    """The greatest distance of each set of `points` (segments, m, d) from its leg."""
+    offsets = points - legs[:, :1]
+    steps = legs[:, 1:] - legs[:, :1]
+    squared_length = np.maximum(np.sum(steps**2, axis=2, keepdims=True), np.finfo(float).tiny)
+    offsets -= np.clip(offsets @ steps.mT, 0.0, squared_length) / squared_length * steps
+    return np.asarray(np.sqrt(np.einsum("spd,spd->sp", offsets, offsets).max(axis=1)))
+
+
+def _slowed(spline: Spline, excess: Floats) -> Spline:
+    """The same path from rest, flown slowly enough to remove any excess over the limits."""
+    factor = max(1.0, excess[cost.SPEED], np.sqrt(excess[cost.ACCELERATION]), excess[cost.YAW_RATE])
+    return Spline(spline.durations * factor, spline.coefficients)
