@@ -1,0 +1,205 @@
+"""From radiance to the grey levels that a real camera puts out."""
+
+from typing import Annotated
+
+import cv2
+import numpy as np
+from pydantic import Field
+
+from autonomy.arrays import Bools, Bytes, Floats, Floats32
+from autonomy.compiled import fast_kernel
+from autonomy.geometry.lenses import Lens
+from autonomy.settings import NonNegative, Number, Positive, Settings
+from sim.render.renderer import View
+from sim.render.textures import LUMINANCE, blend
+from sim.render.tiles import ray_steps
+
+SENSITIVITY = 100.0
+"""The share of full scale that unit radiance fills in a second, at unit gain."""
+MIN_EXPOSURE = 1e-5
+"""s."""
+LENS_SOFTNESS = 0.5
+"""px. The σ of the lens's point spread."""
+
+_TARGET = 0.2  # The share of full scale to which auto-exposure brings the metered radiance.
+_METER_STRIDE = 4  # px between metered pixels.
+_METER_CLIP = 4.0  # A lamp or window counts as at most this many times the median.
+_SKY_WEIGHT = 0.02  # Of a sky pixel in the meter.
+_TOE = 0.01  # The response is linear well below this share of full scale, and a root above it.
+_MAX_BLUR_TAPS = 32
+_NOISE_TABLE_BITS = 16
+
+
+class ImagingSettings(Settings):
+    """How a camera turns light into grey levels."""
+
+    noise: Annotated[NonNegative, Field(le=255)] = 2.0
+    """σ in grey levels at unit gain. It grows with the square root of the gain."""
+    vignetting: Annotated[NonNegative, Field(lt=1)] = 0.35
+    """The share of the light that is lost at the pixel farthest from the optical axis."""
+    max_exposure: Annotated[Positive, Field(ge=MIN_EXPOSURE, le=1)] = 0.01
+    """s. In less light than this needs, auto-exposure raises the gain."""
+    max_gain: Annotated[Number, Field(ge=1, le=1000)] = 8.0
+    """In less light than this needs, the image goes dark."""
+    exposure_lag: NonNegative = 0.3
+    """s. The time constant with which auto-exposure follows a change of light."""
+    motion_blur: bool = True
+    """Whether the camera's motion during the exposure smears the image."""
+
+
+class Imager:
+    """One camera's optics and sensor. `exposure` (s) and `gain` are those of the last frame."""
+
+    def __init__(self, lens: Lens, settings: ImagingSettings, rng: np.random.Generator) -> None:
+        self._settings = settings
+        self._rng = rng
+        rays = lens.pixel_rays()
+        self._has_ray: Bools = np.isfinite(rays[..., 2])
+        self._transmission = _transmission(lens, self._has_ray, settings.vignetting)
+        self._flow_basis = _flow_basis(rays)
+        self._normal_table = _normal_table()
+        self._log_exposure: float | None = None
+        self.exposure = 0.0
+        self.gain = 1.0
+
+    def expose(self, view: View, v_cam: Floats, w_cam: Floats, dt: float) -> Bytes:
+        """Grey levels (h, w) for a grey `view` taken at the middle of the exposure.
+
+        `v_cam` (m/s) and `w_cam` (rad/s) are the camera's velocity and rate of turn in its own
+        frame, and `dt` (s) is the time since the last frame.
+        """
+        if view.radiance.shape != self._has_ray.shape:
+            raise ValueError("the view must be grey, and rendered through this camera's lens")
+        self._adapt(view, dt)
+        light = view.radiance
+        if self._settings.motion_blur:
+            light = self._smear(view, v_cam, w_cam)
+        light = np.asarray(cv2.GaussianBlur(light, (3, 3), LENS_SOFTNESS))
+        return self._read_out(light)
+
+    def _adapt(self, view: View, dt: float) -> None:
+        """Move exposure time × gain towards what this view needs, lengthening the time first."""
+        settings = self._settings
+        needed = _TARGET / (SENSITIVITY * max(_meter(view, self._has_ray), 1e-12))
+        wanted = np.log(np.clip(needed, MIN_EXPOSURE, settings.max_exposure * settings.max_gain))
+        if self._log_exposure is not None and settings.exposure_lag > 0:
+            wanted += (self._log_exposure - wanted) * np.exp(-dt / settings.exposure_lag)
+        self._log_exposure = float(wanted)
+        self.exposure = min(float(np.exp(wanted)), settings.max_exposure)
+        self.gain = float(np.exp(wanted)) / self.exposure
+
+    def _smear(self, view: View, v_cam: Floats, w_cam: Floats) -> Floats32:
+        motion = (np.concatenate([v_cam, w_cam]) * self.exposure).astype(np.float32)
+        basis = self._flow_basis
+        streaks = (motion[:3] @ basis[:, :3]) * view.inverse_range.ravel() + motion[3:] @ basis[
+            :, 3:
+        ]
+        smeared = np.empty_like(view.radiance)
+        _average_streaks(view.radiance, streaks.reshape(2, *smeared.shape), smeared)
+        return smeared
+
+    def _read_out(self, light: Floats32) -> Bytes:
+        draws = self._rng.bit_generator.random_raw(light.size // 4 + 1).view(np.uint16)
+        noise = self._normal_table.take(draws[: light.size])
+        scale = np.float32(SENSITIVITY * self.exposure * self.gain)
+        sigma = np.float32(self._settings.noise * np.sqrt(self.gain))
+        image = np.empty(light.shape, np.uint8)
+        _digitise(light.ravel(), self._transmission.ravel(), scale, noise, sigma, image.ravel())
+        return image
+
+
+def to_picture(radiance: Floats32) -> Bytes:
+    """A noise-free, well exposed sRGB picture (h, w, 3) of RGB `radiance`, for people."""
+    luminance = radiance @ LUMINANCE
+    lit = luminance[luminance > 0]
+    key = np.sqrt(np.median(lit) * lit.mean()) if lit.size else 1.0
+    linear = 1 - np.exp(-0.25 * radiance / key)
+    srgb = np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+    return np.asarray(np.round(255 * srgb), np.uint8)
+
+
+def _meter(view: View, has_ray: Bools) -> float:
+    """The mean radiance of the scene, with little say for the sky and for highlights."""
+    sparse = np.s_[::_METER_STRIDE, ::_METER_STRIDE]
+    radiance = view.radiance[sparse][has_ray[sparse]]
+    solid = view.inverse_range[sparse][has_ray[sparse]] > 0
+    if not solid.any():
+        return float(radiance.mean()) if radiance.size else 0.0
+    surfaces, sky = radiance[solid], radiance[~solid]
+    total = np.minimum(surfaces, _METER_CLIP * np.median(surfaces)).sum() + _SKY_WEIGHT * sky.sum()
+    return float(total / (surfaces.size + _SKY_WEIGHT * sky.size))
+
+
+def _transmission(lens: Lens, has_ray: Bools, vignetting: float) -> Floats32:
+    """(h, w) the share of light that reaches each pixel."""
+    rows, columns = np.mgrid[: lens.height, : lens.width]
+    radius_squared: Floats = ((columns - lens.cx) / lens.fx) ** 2 + (
+        (rows - lens.cy) / lens.fy
+    ) ** 2
+    farthest = radius_squared[has_ray].max(initial=1e-12)
+    return np.where(has_ray, 1 - vignetting * radius_squared / farthest, 0).astype(np.float32)
+
+
+def _flow_basis(rays: Floats) -> Floats32:
+    """(2, 6, h w) the image's motion in px for a unit of (velocity / range, rate of turn)."""
+    right, down = ray_steps(rays, axis=1), ray_steps(rays, axis=0)
+    with np.errstate(all="ignore"):
+        area = np.sum(np.cross(right, down) * rays, axis=-1, keepdims=True)
+        # Dotted with a change of the ray, these give the change of column and of row.
+        to_pixels = np.stack([np.cross(down, rays), np.cross(rays, right)]) / area
+    # The ray d to a fixed point changes by −v / range − w × d, less a part along d.
+    basis = np.concatenate([-to_pixels, np.cross(to_pixels, rays)], axis=-1).reshape(2, -1, 6)
+    basis = np.where(np.isfinite(basis), basis, 0)
+    return np.ascontiguousarray(basis.transpose(0, 2, 1), np.float32)
+
+
+def _normal_table() -> Floats32:
+    """Evenly spaced quantiles of the unit Gaussian: a random entry is a cheap Gaussian draw."""
+    from scipy.special import ndtri
+
+    size = 1 << _NOISE_TABLE_BITS
+    return np.asarray(ndtri((np.arange(size) + 0.5) / size), np.float32)
+
+
+@fast_kernel
+def _average_streaks(image: Floats32, streaks: Floats32, smeared: Floats32) -> None:
+    """Average `image` (h, w) along the streak (2, h, w), in px, that is centred on each pixel."""
+    height, width = image.shape
+    for y in range(height):
+        for x in range(width):
+            dx, dy = streaks[0, y, x], streaks[1, y, x]
+            length = np.sqrt(dx * dx + dy * dy)
+            if not length > 0.3:
+                smeared[y, x] = image[y, x]
+                continue
+            taps = int(min(length + 2, _MAX_BLUR_TAPS))
+            total = np.float32(0)
+            for tap in range(taps):
+                along = np.float32((tap + 0.5) / taps - 0.5)
+                u = min(max(np.float32(x) + along * dx, np.float32(0)), np.float32(width - 1.001))
+                v = min(max(np.float32(y) + along * dy, np.float32(0)), np.float32(height - 1.001))
+                column, row = int(u), int(v)
+                across = u - np.float32(column)
+                upper = blend(image[row, column], image[row, column + 1], across)
+                lower = blend(image[row + 1, column], image[row + 1, column + 1], across)
+                total += blend(upper, lower, v - np.float32(row))
+            smeared[y, x] = total / np.float32(taps)
+
+
+@fast_kernel
+def _digitise(
+    light: Floats32,
+    transmission: Floats32,
+    scale: np.float32,
+    noise: Floats32,
+    sigma: np.float32,
+    image: Bytes,
+) -> None:
+    """Apply the response curve, add noise, saturate and round. All arrays are flat."""
+    toe = np.float32(_TOE)
+    black = np.sqrt(toe)
+    levels = np.float32(255) / (np.sqrt(np.float32(1) + toe) - black)
+    for i in range(len(image)):
+        filled = light[i] * transmission[i] * scale
+        grey = (np.sqrt(filled + toe) - black) * levels + sigma * noise[i] + np.float32(0.5)
+        image[i] = np.int32(min(max(grey, np.float32(0)), np.float32(255)))

@@ -1,0 +1,69 @@
+"""Frames of linear radiance and range, through any lens."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from autonomy.arrays import Floats, Floats32
+from autonomy.geometry.lenses import Lens
+from sim.render.lightmaps import Lightmaps
+from sim.render.packets import trace
+from sim.render.queries import Geometry
+from sim.render.shading import Frame, shade
+from sim.render.sky import SKY_SIDE, sky_picture
+from sim.render.textures import LUMINANCE, Atlas, pack
+from sim.render.tiles import tiles_of
+from sim.render.vectors import as_vec
+from sim.world.scene import Scene
+
+
+class View(NamedTuple):
+    """What reaches a lens. Pixels that have no ray are 0 in both arrays."""
+
+    radiance: Floats32
+    """(h, w) luminance or (h, w, 3) RGB; linear, in the units of `Lighting`."""
+    inverse_range: Floats32
+    """(h, w) 1/m along the ray through each pixel's centre; 0 for the sky."""
+
+
+class Renderer:
+    """Draws one scene. Textures and light are prepared when a frame first needs them."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self.geometry = Geometry(scene.triangles)
+
+    def render(self, lens: Lens, T_world_cam: Floats, colour: bool = False) -> View:
+        """The view through `lens` from the pose `T_world_cam` (4, 4)."""
+        if not np.isfinite(T_world_cam).all():
+            raise ValueError("the camera's pose must be finite")
+        tiles, shape = tiles_of(lens), (lens.height, lens.width)
+        R_world_cam = np.array(T_world_cam[:3, :3], np.float32, order="C")
+        origin = as_vec(T_world_cam[:3, 3])
+
+        faces, inverse_range = trace(self.geometry.bvh, tiles, R_world_cam, origin, shape)
+        self._lightmaps.bake(faces)
+        frame = Frame(R_world_cam, origin, faces.ravel(), inverse_range.ravel())
+        channels = [
+            shade(tiles, frame, self._lightmaps, atlas, self._texture_sides).reshape(shape)
+            for atlas in (self._colour_atlases if colour else [self._grey_atlas])
+        ]
+        return View(np.stack(channels, axis=-1) if colour else channels[0], inverse_range)
+
+    @cached_property
+    def _lightmaps(self) -> Lightmaps:
+        return Lightmaps(self._scene, self.geometry.bvh)
+
+    @cached_property
+    def _texture_sides(self) -> Floats32:
+        return np.array([*(len(m.texture) for m in self._scene.materials), SKY_SIDE], np.float32)
+
+    @cached_property
+    def _grey_atlas(self) -> Atlas:
+        return pack(self._scene.materials, sky_picture(self._scene.lighting), LUMINANCE)
+
+    @cached_property
+    def _colour_atlases(self) -> list[Atlas]:
+        sky = sky_picture(self._scene.lighting)
+        return [pack(self._scene.materials, sky, unit) for unit in np.eye(3, dtype=np.float32)]
