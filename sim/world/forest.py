@@ -1,0 +1,133 @@
+"""Mixed woodland. Triangles are spent near the trail, where the cameras pass."""
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from sim.world import plants, shapes
+from sim.world.builder import Builder
+from sim.world.daylight import sunshine
+from sim.world.plants import Growth, Random
+from sim.world.scene import Lighting
+from sim.world.shapes import Solids
+from sim.world.spec import Forest
+from sim.world.terrain import Terrain, waves
+
+_CLOSE = 13.0
+"""m from the trail. Plants within this have the most detail."""
+_MAX_CLOSE_TREES = 220
+_MAX_CLOSE_AREA = 4500.0
+"""m². A longer trail spreads the undergrowth of this much ground more thinly."""
+_TREE_SPACING = 1.3
+"""m. The least distance between trunks."""
+_BACKDROP_DEPTH = 22.0
+"""m. Plain trees stand this far up the hills round the forest."""
+
+
+def build_forest(b: Builder, spec: Forest) -> Lighting:
+    terrain = Terrain.random(spec, b.rng)
+    b.add(terrain.solid(b.rng), "leaf_litter")
+    for grow in (_trees, _backdrop, _undergrowth, _debris):
+        for solids, material in grow(b.rng, terrain):
+            allowed = terrain.allows(solids)
+            b.add(Solids(*(part[allowed] for part in solids)), material)
+    return sunshine(b.rng)
+
+
+def _trees(rng: Random, terrain: Terrain) -> Growth:
+    """Species gather in loose stands. Spruces keep back from the trail."""
+    places = _tree_places(rng, terrain)
+    stand = waves(rng, places, (25, 60)) + rng.normal(0, 1.1, len(places))
+    species = np.digitize(stand, (-0.9, 0.2, 1.2))
+    species[(species == 3) & ~terrain.clear_of_trail(places, plants.SPRUCE_REACH)] = 2
+    distance = terrain.trail_distance(places)
+    close = (distance < _CLOSE) & (distance.argsort().argsort() < _MAX_CLOSE_TREES)
+    for index, grow in enumerate((plants.birches, plants.oaks, plants.pines, plants.spruces)):
+        for detail, chosen in ((2, close), (1, ~close)):
+            feet = terrain.on_ground(places[chosen & (species == index)])
+            if len(feet):
+                yield from grow(rng, feet, detail)
+
+
+def _tree_places(rng: Random, terrain: Terrain) -> Floats:
+    """Random places at the stated density, less those on the trail or too near another."""
+    spec = terrain.spec
+    candidates = _anywhere(rng, spec, 3 * spec.tree_count)
+    places = np.empty((0, 2))
+    for place in candidates:
+        if len(places) == spec.tree_count:
+            break
+        if np.all(np.hypot(*(places - place).T) > _TREE_SPACING):
+            places = np.vstack([places, place])
+    return places[terrain.clear_of_trail(places, plants.TRUNK_REACH)]
+
+
+def _backdrop(rng: Random, terrain: Terrain) -> Growth:
+    """A belt of trees outside the forest, so that every view ends in more woodland."""
+    spec = terrain.spec
+    outer = np.array(spec.size) + 2 * _BACKDROP_DEPTH
+    places = rng.uniform(-0.5, 0.5, (int(outer.prod() / 42), 2)) * outer
+    places = places[np.any(np.abs(places) > np.array(spec.size) / 2 + 1, axis=1)] + spec.centre
+    feet = terrain.on_ground(places[terrain.clear_of_trail(places, 6.0)])
+    yield from plants.spruces(rng, feet[len(feet) // 4 :], 0)
+    yield from plants.oaks(rng, feet[: len(feet) // 4], 0)
+
+
+def _undergrowth(rng: Random, terrain: Terrain) -> Growth:
+    far = _anywhere(rng, terrain.spec, int(np.prod(terrain.spec.size) / 55))
+    yield from plants.bushes(rng, terrain.on_ground(far[terrain.trail_distance(far) > _CLOSE]), 1)
+    near = _near_trail(rng, terrain, 0.035)
+    yield from plants.bushes(rng, near[terrain.clear_of_trail(near[:, :2], 1.4)], 2)
+    yield from plants.ferns(rng, _near_trail(rng, terrain, 0.3))
+    yield from plants.grass_tufts(rng, _near_trail(rng, terrain, 0.25))
+
+
+def _debris(rng: Random, terrain: Terrain) -> Growth:
+    """Rocks, cushions of moss, fallen trunks, sticks and stumps."""
+    sparse = terrain.on_ground(_anywhere(rng, terrain.spec, int(np.prod(terrain.spec.size) / 160)))
+    rocks = np.vstack([sparse, _near_trail(rng, terrain, 0.06)])
+    size = 0.1 + 0.7 * rng.random((len(rocks), 1)) ** 3
+    yield shapes.lumps(rocks, size * rng.uniform(0.6, 1.1, rocks.shape), 16, 0.15, rng), "rock"
+    cushions = _near_trail(rng, terrain, 0.04)
+    radii = rng.uniform((0.4, 0.4, 0.08), (1.0, 1.0, 0.2), cushions.shape)
+    yield shapes.lumps(cushions, radii, 16, 0.2, rng), "moss"
+    logs = np.vstack([sparse[::2] + 2.0, _near_trail(rng, terrain, 0.014)])
+    yield _fallen(rng, terrain, logs, (2.5, 6.0), (0.1, 0.24), 8), "bark"
+    sticks = _near_trail(rng, terrain, 0.12)
+    yield _fallen(rng, terrain, sticks, (0.6, 1.8), (0.015, 0.035), 3), "bark"
+    stumps = _near_trail(rng, terrain, 0.008)
+    spines = stumps[:, None] + np.array([[0, 0, -0.15], [0, 0, 0.15], [0.02, 0, 0.5]])
+    yield shapes.tubes(spines, rng.uniform(0.15, 0.3, (len(stumps), 1)) * (1.6, 1.1, 1), 8), "bark"
+
+
+def _fallen(
+    rng: Random,
+    terrain: Terrain,
+    middles: Floats,
+    lengths: tuple[float, float],
+    radii: tuple[float, float],
+    sides: int,
+) -> Solids:
+    count = len(middles)
+    heading = rng.uniform(0, np.pi, count)
+    half = (
+        np.column_stack([np.cos(heading), np.sin(heading)]) * rng.uniform(*lengths, (count, 1)) / 2
+    )
+    line = np.linspace(middles[:, :2] - half, middles[:, :2] + half, 3, axis=1)
+    spines = terrain.on_ground(line + rng.uniform(-0.08, 0.08, line.shape))
+    radius = rng.uniform(*radii, (count, 1)) * (1, 0.9, 0.7)
+    spines[..., 2] += 0.6 * radius
+    return shapes.tubes(spines, radius, sides)
+
+
+def _near_trail(rng: Random, terrain: Terrain, density: float) -> Floats:
+    """Patchy points (n, 3) on the ground, `density` a m² beside the trail and fewer beyond."""
+    places = _anywhere(rng, terrain.spec, int(2 * density * np.prod(terrain.spec.size)))
+    distance = terrain.trail_distance(places)
+    patchy = 0.5 + 0.5 * np.tanh(1.5 * waves(rng, places, (4, 14)))
+    trodden = np.clip(distance - 0.6, 0, 1)
+    kept = rng.random(len(places)) < patchy * trodden * np.exp(-((distance / _CLOSE) ** 2))
+    return terrain.on_ground(places[kept][: int(density * _MAX_CLOSE_AREA)])
+
+
+def _anywhere(rng: Random, spec: Forest, count: int) -> Floats:
+    return np.asarray(rng.uniform(-0.5, 0.5, (count, 2)) * spec.size + spec.centre)

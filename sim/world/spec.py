@@ -1,0 +1,244 @@
+"""What a user can say about a world. The origin of every bundled type is free floor at z = 0."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from autonomy.settings import Coordinate, Count, Number, Point, Settings
+
+MaterialName = Literal[
+    "asphalt",
+    "bark",
+    "black",
+    "blue",
+    "brick",
+    "cardboard",
+    "carpet",
+    "ceiling",
+    "concrete",
+    "grass",
+    "green",
+    "grey",
+    "leaf_litter",
+    "leaves",
+    "metal",
+    "orange",
+    "painted_steel",
+    "plaster",
+    "red",
+    "rock",
+    "tiles",
+    "tread_plate",
+    "white",
+    "wood",
+    "yellow",
+]
+Extent = Annotated[Number, Field(ge=0.001, le=2000)]
+Place = tuple[Coordinate, Coordinate]
+
+MAX_SOLIDS = 5000
+MAX_LAMPS = 200
+MAX_TREES = 1500
+MAX_FOREST_AREA = 40_000.0
+"""m²."""
+MAX_CORRIDOR_LENGTH = 400.0
+"""m, over all floors of a building."""
+BULKHEAD_SPACING = 1.5
+"""m. The least distance from a bulkhead to the next, and to the corridor's ends."""
+START_CLEARANCE = 1.0
+"""m. The least distance from a bulkhead, or from a forest's edge, to the origin."""
+
+
+class Box(Settings):
+    centre: Point
+    """m."""
+    size: tuple[Extent, Extent, Extent]
+    """m, along the box's own x, y and z."""
+    yaw_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    """Degrees anticlockwise about z. Default 0."""
+    material: MaterialName = "concrete"
+    """Default concrete."""
+
+
+class Cylinder(Settings):
+    ends: tuple[Point, Point]
+    """m. The centres of the two flat ends."""
+    radius: Annotated[Number, Field(ge=0.001, le=100)]
+    """m."""
+    material: MaterialName = "metal"
+    """Default metal."""
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if math.dist(*self.ends) < 0.001:
+            raise ValueError("the two ends are the same point; move them at least 1 mm apart")
+        return self
+
+
+class LampSpec(Settings):
+    """A point of light. It has no body, so it is neither seen nor hit."""
+
+    position: Point
+    """m."""
+    intensity: Annotated[Number, Field(gt=0, le=1000)] = 3.0
+    """The radiance of white paper 1 m away; a well-lit room has about 1. Default 3."""
+    reach: Annotated[Number, Field(ge=0.1, le=100)] = 6.0
+    """m. The light fades to nothing here. Default 6."""
+
+
+class World(Settings):
+    """The keys that every type of world takes."""
+
+    boxes: Annotated[tuple[Box, ...], Field(max_length=MAX_SOLIDS)] = ()
+    """Solid boxes added to the world. Default none."""
+    cylinders: Annotated[tuple[Cylinder, ...], Field(max_length=MAX_SOLIDS)] = ()
+    """Solid cylinders added to the world. Default none."""
+    lamps: Annotated[tuple[LampSpec, ...], Field(max_length=MAX_LAMPS)] = ()
+    """Lights added to the world. Default none."""
+
+
+class Lab(World):
+    """One cluttered room, centred on the origin. Furniture keeps within 1.3 m of the walls."""
+
+    type: Literal["lab"] = "lab"
+    size: tuple[
+        Annotated[Number, Field(ge=8.2, le=40)],
+        Annotated[Number, Field(ge=6.2, le=40)],
+        Annotated[Number, Field(ge=3.1, le=12)],
+    ] = (9.0, 7.0, 3.5)
+    """m, between the walls along x and y, and from floor to ceiling. Default [9, 7, 3.5]."""
+
+
+class Ship(World):
+    """One deck: a corridor 1 m wide along +x from x = -1.5, with rooms and cross corridors."""
+
+    type: Literal["ship"] = "ship"
+    length: Annotated[Number, Field(ge=8, le=120)] = 24.0
+    """m. The x at which the corridor ends. Default 24."""
+    bulkheads: Annotated[tuple[Coordinate, ...], Field(max_length=40)] | None = None
+    """m. Each x at which a bulkhead with a 66 cm doorway and a sill crosses the corridor.
+    Default one, 2 m before the end: x = 22."""
+
+    @property
+    def bulkhead_positions(self) -> list[float]:
+        return [self.length - 2.0] if self.bulkheads is None else sorted(self.bulkheads)
+
+    @model_validator(mode="after")
+    def _bulkheads_fit(self) -> Self:
+        last = self.length - BULKHEAD_SPACING
+        for x in self.bulkhead_positions:
+            if not START_CLEARANCE <= x <= last:
+                raise ValueError(
+                    f"bulkheads: {x:g} is too near the start or the end of the corridor; "
+                    f"keep it from {START_CLEARANCE:g} to {last:g}, or change length"
+                )
+        for before, after in pairwise(self.bulkhead_positions):
+            if after - before < BULKHEAD_SPACING:
+                raise ValueError(
+                    f"bulkheads: {before:g} and {after:g} are too close; "
+                    f"keep them {BULKHEAD_SPACING:g} m apart"
+                )
+        return self
+
+
+class Building(World):
+    """Offices either side of a corridor along +x, a lobby at its start and stairs at its end."""
+
+    type: Literal["building"] = "building"
+    floors: Annotated[Count, Field(ge=1, le=16)] = 2
+    """The number of storeys, each 3.2 m high. Default 2."""
+    length: Annotated[Number, Field(ge=8, le=100)] = 22.0
+    """m. The x at which the corridor meets the stairwell. Default 22."""
+
+    @model_validator(mode="after")
+    def _is_not_too_big(self) -> Self:
+        if self.floors * self.length > MAX_CORRIDOR_LENGTH:
+            raise ValueError(
+                f"floors × length is {self.floors * self.length:g} m of corridor, and the limit "
+                f"is {MAX_CORRIDOR_LENGTH:g} m; lower one of them"
+            )
+        return self
+
+
+class Forest(World):
+    """Mixed woodland on uneven ground, ringed by wooded hills, with a trail kept clear."""
+
+    type: Literal["forest"] = "forest"
+    size: tuple[
+        Annotated[Number, Field(ge=20, le=500)], Annotated[Number, Field(ge=20, le=500)]
+    ] = (80.0, 80.0)
+    """m, along x and y. Default [80, 80]."""
+    centre: Place = (0.0, 0.0)
+    """m. Default [0, 0]."""
+    tree_density: Annotated[Number, Field(ge=0, le=0.2)] = 0.04
+    """Trees per m². Default 0.04, which is one in 25 m²."""
+    relief: Annotated[Number, Field(ge=0, le=1)] = 0.5
+    """m. The ground stays within this of z = 0. Default 0.5."""
+    trail: Annotated[tuple[Place, ...], Field(max_length=200)] = (
+        (0.0, 0.0),
+        (6.0, 0.0),
+        (12.0, 3.0),
+        (18.0, 1.0),
+        (24.0, -2.0),
+    )
+    """m. The [x, y] corners of a line that is clear from 0.5 m above the ground to z = 4.5, with
+    a landing spot at each end; [] for none. Default [[0, 0], [6, 0], [12, 3], [18, 1], [24, -2]].
+    """
+    trail_width: Annotated[Number, Field(ge=1, le=20)] = 4.0
+    """m. Default 4."""
+
+    @property
+    def tree_count(self) -> int:
+        return round(self.size[0] * self.size[1] * self.tree_density)
+
+    @model_validator(mode="after")
+    def _is_not_too_big(self) -> Self:
+        area = self.size[0] * self.size[1]
+        if area > MAX_FOREST_AREA:
+            raise ValueError(
+                f"size covers {area:g} m², and the limit is {MAX_FOREST_AREA:g} m²; lower it"
+            )
+        if self.tree_count > MAX_TREES:
+            raise ValueError(
+                f"size and tree_density give {self.tree_count} trees, and the limit is "
+                f"{MAX_TREES}; lower one of them"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _holds_the_origin_and_the_trail(self) -> Self:
+        if self._depth_inside((0.0, 0.0)) < START_CLEARANCE:
+            raise ValueError(
+                f"the origin must lie at least {START_CLEARANCE:g} m inside the forest; "
+                "change centre or size"
+            )
+        for x, y in self.trail:
+            if self._depth_inside((x, y)) < 0:
+                raise ValueError(
+                    f"trail: [{x:g}, {y:g}] is outside the forest; change trail, centre or size"
+                )
+        return self
+
+    def _depth_inside(self, place: tuple[float, float]) -> float:
+        return min(self.size[i] / 2 - abs(place[i] - self.centre[i]) for i in range(2))
+
+
+class Custom(World):
+    """Only the user's boxes, cylinders and lamps, on level ground."""
+
+    type: Literal["custom"] = "custom"
+    ground: MaterialName | None = "concrete"
+    """The material of the ground at z = 0, or null for no ground. Default concrete."""
+    light: Literal["sunny", "overcast", "indoor", "dark"] = "sunny"
+    """`indoor` is even and has no sky; `dark` leaves only the lamps. Default sunny."""
+
+    @model_validator(mode="after")
+    def _is_not_empty(self) -> Self:
+        if self.ground is None and not self.boxes and not self.cylinders:
+            raise ValueError("the world is empty; give it ground, boxes or cylinders")
+        return self
+
+
+WorldSpec = Annotated[Ship | Building | Forest | Lab | Custom, Field(discriminator="type")]

@@ -1,0 +1,1 @@
+"""Procedural textures. A painter takes a random generator and returns square sRGB bytes."""
