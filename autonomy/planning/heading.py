@@ -5,14 +5,14 @@ limits the rate everywhere.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from autonomy.arrays import Bools, Floats
 from autonomy.planning.polynomial import Spline, from_control_points, leading_control_points
-from autonomy.planning.trajectory import evaluate, knot_times
+from autonomy.planning.trajectory import evaluate, hold, knot_times
 
 _SPACING = 0.3  # s between knots: a step in the wanted rate is spread over about a second.
 _MOST_SEGMENTS = 200_000  # On flights of many hours the knots move apart instead.
+_INSTANT = 1e-3  # s that a constant yaw lasts; a trajectory holds it from then on.
 _MOVING_START = (0.125, 0.25, 0.5)  # Shorter first segments soon check a turn that is speeding up.
 # Travel has a heading if its horizontal part is at least this share of its speed (15° off
 # vertical), and its speed at least this share of the top speed.
@@ -41,7 +41,7 @@ def face_forward(state: Floats, position: Spline, yaw_rate: float) -> Spline:
 def keep_heading(state: Floats, yaw_rate: float) -> Spline:
     """Yaw that stays at the heading of `state` (r,), or returns to it if that is turning."""
     if not state[1:].any():
-        return hold(state[:1], np.finfo(float).eps)
+        return hold(state[:1], _INSTANT)
     return _follow(state, np.zeros(1), state[:1], yaw_rate, _SPACING)
 
 
@@ -49,11 +49,6 @@ def first_heading(corners: Floats) -> float | None:
     """The heading of the first leg between `corners`, or None if it is too steep to have one."""
     step = corners[1] - corners[0]
     return float(np.arctan2(step[1], step[0])) if _has_heading(step[None])[0] else None
-
-
-def hold(value: ArrayLike, duration: float) -> Spline:
-    """The spline that stays at `value` (d,)."""
-    return Spline(np.array([duration]), np.array(value, dtype=np.float64).reshape(1, 1, -1))
 
 
 def _has_heading(velocity: Floats) -> Bools:

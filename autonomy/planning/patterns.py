@@ -4,14 +4,13 @@ from collections.abc import Callable
 from numbers import Integral
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from autonomy.arrays import Floats
 from autonomy.planning.bezier import peak
-from autonomy.planning.heading import hold
 from autonomy.planning.limits import require_positive
 from autonomy.planning.polynomial import Spline, solve
-from autonomy.planning.trajectory import YAW, Trajectory, as_reference, evaluate
+from autonomy.planning.ramps import ramp
+from autonomy.planning.trajectory import YAW, Trajectory, as_reference, evaluate, hold
 
 MOST_LAPS = 1000
 _CROSSING_JERK = 24.0  # m/s³ where the eight's curvature reverses: a body rate of 2.4 rad/s.
@@ -23,7 +22,6 @@ _POINTS_PER_EDGE = 10
 _POINT_SPACING = 0.08  # rad of arc between the points that the spline goes through.
 _MOST_POINTS = 1_000_000
 _AT_REST = 1e-6  # The largest derivative that a start may have.
-_SMOOTH_STEP = Polynomial([0, 0, 0, 10, -15, 6])
 
 # Takes distances along a closed path to points (n, 2), forward and left; all in radii.
 _Path = Callable[[Floats], Floats]
@@ -105,7 +103,7 @@ def _fly(
     if not segments <= _MOST_POINTS:
         raise ValueError(f"the pattern would take {duration:.0f} s: fly fewer laps, or faster")
     times = np.linspace(0.0, duration, int(segments) + 1)
-    covered = _ramp(np.minimum(times, duration - times), speed, acceleration)
+    covered = ramp(np.minimum(times, duration - times), speed, acceleration, _EDGE)
     distance = np.where(times < duration / 2, covered, length - covered)
     forward, left = radius * path(distance / radius).T
     cos, sin = np.cos(start[0, YAW]), np.sin(start[0, YAW])
@@ -115,17 +113,3 @@ def _fly(
     ripple = max(peak(position, 1).max() / speed, 1.0)
     position = Spline(position.durations * ripple, position.coefficients)
     return Trajectory(position, hold(start[0, YAW:], duration))
-
-
-def _ramp(times: Floats, speed: float, acceleration: float) -> Floats:
-    """The distance covered from rest, under a pulse of acceleration with smooth edges."""
-
-    def under_unit_step(t: Floats) -> Floats:
-        u = np.clip(t / _EDGE, 0.0, 1.0)
-        after = np.maximum(t - _EDGE, 0.0)
-        return np.asarray(_EDGE**2 * _SMOOTH_STEP.integ(2)(u) + after * (_EDGE + after) / 2)
-
-    pulse = speed / acceleration
-    ramping = np.minimum(times, pulse + _EDGE)
-    ramped = acceleration * (under_unit_step(ramping) - under_unit_step(ramping - pulse))
-    return np.asarray(ramped + speed * (times - ramping))

@@ -7,15 +7,17 @@ import numpy as np
 from autonomy.arrays import Bools, Floats, Ints
 from autonomy.planning import cost
 from autonomy.planning.bezier import hull, peak
-from autonomy.planning.descent import Problem, descend
+from autonomy.planning.descent import SHORTEST_PIECE, Problem, descend
 from autonomy.planning.limits import Limits
 from autonomy.planning.polynomial import JERK, SNAP, Spline, solve
+from autonomy.planning.ramps import brake
 from autonomy.planning.timing import RAMP, Pieces, guess_pieces, stopping_time
-from autonomy.planning.trajectory import YAW, evaluate, knot_times
+from autonomy.planning.trajectory import YAW, evaluate, join, knot_times, select
 
 # s. A second of flight costs as much as a second at a jerk of acceleration / τ, or at a snap of
 # acceleration / τ². With these, a ramp to 1 m/s under a limit of 4 m/s² takes about a second.
 _SMOOTHING_TIME = {JERK: 0.5, SNAP: 0.3}
+_QUICKEST_RAMP = 0.25  # s: in that scale, the acceleration is at most the speed over this.
 _YAW_RAMP = 0.5  # s: the yaw rate over this stands in for a limit on yaw acceleration.
 _YAW_OVERSHOOT = 0.1  # rad: how far yaw may stray outside the headings at a leg's two ends.
 # Penalties start at this share of each bound, so that what they let through stays inside it.
@@ -24,10 +26,11 @@ _STIFFNESS = (3.0, 30.0, 300.0, 3e3, 3e4, 3e5, 3e6)  # Of the penalties, round b
 _YIELDING_STIFFNESS = 100.0  # Of a bound that a moving start may make impossible...
 _YIELDING_KNEE = 0.05  # ...and the excess past which it pulls no harder.
 _LOOK_AHEAD = 0.05  # s: a start that would pass a limit this soon counts as past it.
+_SLACK = 1.01  # Such a start may be this much further past it before it turns back.
 _TOLERANCE = 2e-3  # A round ends when steps gain less than this share of the cost...
 _STEPS = 40  # ...or after this many.
 _FINAL_SPACING = 0.25  # s between the points that the final spline goes through...
-_MOST_CUTS = 16  # ...but no more than this many to a piece.
+_MOST_CUTS = 64  # ...but no more than this many to a piece.
 
 
 class Route(NamedTuple):
@@ -40,22 +43,44 @@ class Route(NamedTuple):
 
 
 def plan_route(route: Route) -> Spline:
-    """The minimum-snap (r = 4) or minimum-jerk (r = 3) spline along `route`, ending at rest."""
+    """The minimum-snap (r = 4) or minimum-jerk (r = 3) spline along `route`, ending at rest.
+
+    The optimiser is local, so each result is checked, and a plainer plan stands behind it.
+    """
     if not route.state[1:].any():
-        spline, excess = _optimise(route, brake_first=False)
-        return _slowed(spline, excess)
+        return _from_rest(route)
     first_leg = route.corners[1, :YAW] - route.corners[0, :YAW]
-    attempts = []
     for brake_first in (False, True) if route.state[1, :YAW] @ first_leg > 0 else (True,):
-        attempts.append(_optimise(route, brake_first))
-        if attempts[-1][1].max() <= 1:
-            break
-    return min(attempts, key=lambda attempt: attempt[1].max())[0]
+        spline, shares = _optimise(route, brake_first)
+        if shares.max() <= 1:
+            return spline
+    return _stop_first(route)
 
 
-def select(spline: Spline, axes: slice) -> Spline:
-    """The spline in some of its dimensions."""
-    return Spline(spline.durations, np.ascontiguousarray(spline.coefficients[:, :, axes]))
+def _from_rest(route: Route) -> Spline:
+    spline, shares = _optimise(route, brake_first=False)
+    if len(route.corners) > 2 and not shares[[cost.DEVIATION, cost.YAW_DEVIATION]].max() <= 1:
+        # Legs flown from rest to rest are straight.
+        legs = (route.corners[leg : leg + 2] for leg in range(len(route.corners) - 1))
+        return join([_from_rest(_resting(route, corners)) for corners in legs])
+    slower = max(1.0, shares[cost.SPEED], shares[cost.ACCELERATION] ** 0.5, shares[cost.YAW_RATE])
+    return Spline(spline.durations * slower, spline.coefficients)
+
+
+def _stop_first(route: Route) -> Spline:
+    """Brake to rest, and fly the route from there."""
+    position = (slice(YAW), route.limits.acceleration)
+    yaw = (slice(YAW, None), route.limits.yaw_rate / _YAW_RAMP)
+    braking = brake(route.state, [position, yaw])
+    corners = np.vstack([braking.coefficients[-1].sum(axis=0), route.corners[1:]])
+    return join([braking, _from_rest(_resting(route, corners))])
+
+
+def _resting(route: Route, corners: Floats) -> Route:
+    """The route along `corners` from rest."""
+    state = np.zeros_like(route.state)
+    state[0] = corners[0]
+    return route._replace(state=state, corners=corners)
 
 
 def _optimise(route: Route, brake_first: bool) -> tuple[Spline, Floats]:
@@ -63,19 +88,21 @@ def _optimise(route: Route, brake_first: bool) -> tuple[Spline, Floats]:
     order, dimensions = route.state.shape
     pieces = guess_pieces(route.corners, route.state, route.limits, route.deviation, brake_first)
     variables, free = _first_variables(route, pieces)
-    yielding = _yielding(route, pieces)
+    yielding = _allowed(route, pieces.leg, pieces.durations) > _bounds(route)
+    spacing = _FINAL_SPACING
     for stiffness in _STIFFNESS:
-        terms = _terms(route, pieces, yielding, stiffness)
+        terms = _terms(route, pieces, yielding, stiffness, brake_first)
         problem = Problem(cost.probes_for(order, dimensions), terms, free)
         variables = descend(problem, variables, _TOLERANCE, _STEPS)
         if stiffness < _YIELDING_STIFFNESS:
             continue
-        spline, piece = _final_spline(route, variables)
-        shares = _peaks(spline, terms.legs[piece]) / _bounds(route)
-        excess = np.where(yielding[piece], 0.0, shares).max(axis=0)
-        if excess.max() <= 1:
+        spline, piece = _final_spline(route, variables, spacing)
+        allowed = _allowed(route, pieces.leg[piece], spline.durations)
+        shares = np.max(_peaks(spline, terms.legs[piece]) / allowed, axis=0)
+        if shares.max() <= 1:
             break
-    return spline, excess
+        spacing = max(spacing / 2, SHORTEST_PIECE)
+    return spline, shares
 
 
 def _bounds(route: Route) -> Floats:
@@ -108,45 +135,67 @@ def _first_variables(route: Route, pieces: Pieces) -> tuple[Floats, Bools]:
     )
 
 
-def _yielding(route: Route, pieces: Pieces) -> Bools:
-    """Which bounds (pieces, 5) give way at first, because the start's motion may break them."""
+def _allowed(route: Route, legs: Ints, durations: Floats) -> Floats:
+    """The bounds on each segment (segments, 5): wider at first, if the start's motion needs it."""
     state, limits = route.state, route.limits
-    begins = knot_times(pieces.durations)[:-1]
-    soon = state + _LOOK_AHEAD * np.vstack([state[1:], np.zeros_like(state[:1])])
-    sizes = np.maximum(*(np.linalg.norm(s[:, :YAW], axis=1) for s in (state, soon)))
+    begins = knot_times(durations)[:-1]
     stopping = stopping_time(state, limits)
-    yielding = np.zeros((len(begins), cost.BOUNDS), dtype=bool)
-    if state[1:, :YAW].any():
-        # A leg that begins before the vehicle could stop may need all of its length to recover.
-        yielding[:, cost.DEVIATION] = pieces.leg <= pieces.leg[begins < stopping].max()
-    if sizes[1] > limits.speed or sizes[2] > limits.acceleration:
-        yielding[:, cost.SPEED] = begins < stopping
-    if sizes[2] > limits.acceleration:
-        yielding[:, cost.ACCELERATION] = begins < RAMP / 2
-    if state[1:, YAW:].any():
-        yielding[:, cost.YAW_DEVIATION] = pieces.leg <= pieces.leg[begins < stopping].max()
-        if max(abs(state[1, YAW]), abs(soon[1, YAW])) > limits.yaw_rate:
-            yielding[:, cost.YAW_RATE] = begins < RAMP
-    return yielding
+    allowed = np.tile(_bounds(route), (len(begins), 1))
+
+    # A leg that begins before the vehicle could stop may need all of its length to recover.
+    early_legs = legs <= legs[begins < stopping].max()
+    allowed[early_legs, cost.DEVIATION] += _overrun(route)
+    allowed[early_legs, cost.YAW_DEVIATION] += _reach(state[:, YAW:], 1, RAMP) * RAMP
+
+    too_hard = _reach(state[:, :YAW], 2, _LOOK_AHEAD) > limits.acceleration
+    if too_hard:
+        allowed[begins < RAMP / 2, cost.ACCELERATION] = _reach(state[:, :YAW], 2, 2 * _LOOK_AHEAD)
+    if too_hard or _reach(state[:, :YAW], 1, _LOOK_AHEAD) > limits.speed:
+        fastest = max(limits.speed, _reach(state[:, :YAW], 1, RAMP / 2))
+        allowed[begins < stopping, cost.SPEED] = fastest * _SLACK
+    if _reach(state[:, YAW:], 1, _LOOK_AHEAD) > limits.yaw_rate:
+        allowed[begins < RAMP, cost.YAW_RATE] = _reach(state[:, YAW:], 1, RAMP / 2) * _SLACK
+    return allowed
 
 
-def _terms(route: Route, pieces: Pieces, yielding: Bools, stiffness: float) -> cost.Terms:
+def _reach(state: Floats, derivative: int, time: float) -> float:
+    """The largest norm of that derivative within `time`, if it keeps changing as it is."""
+    now = state[derivative]
+    change = state[derivative + 1] if derivative + 1 < len(state) else 0.0
+    return float(max(np.linalg.norm(now), np.linalg.norm(now + time * change)))
+
+
+def _overrun(route: Route) -> float:
+    """A generous stopping distance, in metres."""
+    return _reach(route.state[:, :YAW], 1, RAMP) * stopping_time(route.state, route.limits) / 2
+
+
+def _terms(
+    route: Route, pieces: Pieces, yielding: Bools, stiffness: float, brake_first: bool
+) -> cost.Terms:
     order = len(route.state)
-    accelerations = np.array([route.limits.acceleration, route.limits.yaw_rate / _YAW_RAMP])
+    speed = max(route.limits.speed, _reach(route.state[:, :YAW], 1, RAMP))
+    acceleration = min(route.limits.acceleration, speed / _QUICKEST_RAMP)
+    accelerations = np.array([acceleration, route.limits.yaw_rate / _YAW_RAMP])
     effort_scale = accelerations / _SMOOTHING_TIME[order] ** (order - 2)
     # A piece's weight is shared among its Bézier points, of which there are about 3r to a bound.
     firm = stiffness * np.maximum(pieces.durations, RAMP)[:, None]
     weight = np.where(yielding, min(stiffness, _YIELDING_STIFFNESS), firm) / (3 * order)
+    # Far outside a bound, a full pull would buy a little less excess with a violent jerk.
+    knee = np.where(yielding, _YIELDING_KNEE, np.inf)
+    knee[:, cost.SPEED] *= route.limits.speed / speed
+    if brake_first:
+        knee[:, cost.DEVIATION] *= route.deviation / (route.deviation + _overrun(route))
     for_effort = np.ones((len(weight), 2))
     return cost.Terms(
         legs=np.stack([route.corners[pieces.leg], route.corners[pieces.leg + 1]], axis=1),
         scale=np.concatenate([_TARGET * _bounds(route), effort_scale]),
         weight=np.hstack([weight, for_effort]),
-        knee=np.hstack([np.where(yielding, _YIELDING_KNEE, np.inf), np.inf * for_effort]),
+        knee=np.hstack([knee, np.inf * for_effort]),
     )
 
 
-def _final_spline(route: Route, variables: Floats) -> tuple[Spline, Ints]:
+def _final_spline(route: Route, variables: Floats, spacing: float) -> tuple[Spline, Ints]:
     """Solve through points along the optimised pieces, and say which piece each segment is from.
 
     The pieces share only r − 1 derivatives at their joints; the solver's spline shares 2r − 2.
@@ -159,7 +208,7 @@ def _final_spline(route: Route, variables: Floats) -> tuple[Spline, Ints]:
     ends[:, [0, order]] -= states[:-1, :1]
     coefficients = cost.hermite_matrix(order) @ ends
     coefficients[:, 0] = states[:-1, 0]
-    cuts = np.clip(np.ceil(durations / _FINAL_SPACING), 2, _MOST_CUTS).astype(np.int64)
+    cuts = np.clip(np.ceil(durations / spacing), 2, _MOST_CUTS).astype(np.int64)
     piece = np.repeat(np.arange(len(cuts)), cuts)
     fine = (durations / cuts)[piece]
     points = evaluate(Spline(durations, coefficients), knot_times(fine))[:, 0]
@@ -188,9 +237,3 @@ def _farthest(points: Floats, legs: Floats) -> Floats:
     squared_length = np.maximum(np.sum(steps**2, axis=2, keepdims=True), np.finfo(float).tiny)
     offsets -= np.clip(offsets @ steps.mT, 0.0, squared_length) / squared_length * steps
     return np.asarray(np.sqrt(np.einsum("spd,spd->sp", offsets, offsets).max(axis=1)))
-
-
-def _slowed(spline: Spline, excess: Floats) -> Spline:
-    """The same path from rest, flown slowly enough to remove any excess over the limits."""
-    factor = max(1.0, excess[cost.SPEED], np.sqrt(excess[cost.ACCELERATION]), excess[cost.YAW_RATE])
-    return Spline(spline.durations * factor, spline.coefficients)

@@ -13,6 +13,8 @@ RAMP = 0.6  # s: roughly what smoothness adds to a change of speed.
 _ACCELERATION_SHARE = 0.7  # Smooth ramps average about this much of their peak.
 _END_PIECE = 0.7  # s: the pieces next to a waypoint, where the curve needs its freedom.
 _GROWTH = 2.2  # Each piece towards the middle of a leg is this much longer.
+_LONGEST_PIECE = 6.0  # s, unless the leg would then need more than...
+_MOST_PIECES = 200  # ...about this many.
 _TINY = 1e-12  # Stands in for a zero divisor.
 
 
@@ -93,8 +95,11 @@ def _leg_times(speeds: Floats, lengths: Floats, speed: float, acceleration: floa
 
 def _cut(time: float) -> Floats:
     """Durations that sum to `time`: short at the ends of the leg, and growing to its middle."""
-    sizes = np.array([_END_PIECE])
-    while sizes.sum() < time:
-        index = np.arange(len(sizes) + 1)
-        sizes = _END_PIECE * _GROWTH ** np.minimum(index, index[::-1])
-    return np.asarray(sizes * time / sizes.sum())
+    longest = max(_LONGEST_PIECE, time / _MOST_PIECES)
+    halves: tuple[list[float], list[float]] = ([], [])
+    total = 0.0
+    while total < time:
+        half = min(halves, key=len)
+        half.append(min(half[-1] * _GROWTH, longest) if half else _END_PIECE)
+        total += half[-1]
+    return np.array(halves[0] + halves[1][::-1]) * time / total

@@ -4,6 +4,8 @@ A *reference* is a (5, 4) array. Its rows are derivatives 0 to 4 (position, velo
 jerk, snap); its columns are x, y, z in the world frame and yaw, which is continuous, not wrapped.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -63,6 +65,26 @@ def evaluate(spline: Spline, times: ArrayLike, derivatives: int = 1) -> Floats:
     values = np.zeros((len(times), derivatives, spline.coefficients.shape[2]))
     _evaluate_all(*_tables(spline), times, values)
     return values
+
+
+def hold(value: Floats, duration: float) -> Spline:
+    """The spline that stays at `value` (d,)."""
+    return Spline(np.array([duration]), value.reshape(1, 1, -1).copy())
+
+
+def select(spline: Spline, axes: slice) -> Spline:
+    """The spline in some of its dimensions."""
+    return Spline(spline.durations, np.ascontiguousarray(spline.coefficients[:, :, axes]))
+
+
+def join(splines: Sequence[Spline]) -> Spline:
+    """One spline after another."""
+    terms = max(spline.coefficients.shape[1] for spline in splines)
+    padded = [
+        np.pad(spline.coefficients, [(0, 0), (0, terms - spline.coefficients.shape[1]), (0, 0)])
+        for spline in splines
+    ]
+    return Spline(np.concatenate([spline.durations for spline in splines]), np.concatenate(padded))
 
 
 def _tables(spline: Spline) -> tuple[Floats, Floats]:

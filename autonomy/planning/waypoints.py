@@ -9,8 +9,8 @@ from autonomy.arrays import Floats
 from autonomy.planning.heading import face_forward, first_heading, keep_heading
 from autonomy.planning.limits import Limits, require_positive
 from autonomy.planning.polynomial import JERK, SNAP, Spline
-from autonomy.planning.route import Route, plan_route, select
-from autonomy.planning.trajectory import YAW, Trajectory, as_reference
+from autonomy.planning.route import Route, plan_route
+from autonomy.planning.trajectory import YAW, Trajectory, as_reference, hold, join, select
 
 __all__ = ["Limits", "through_waypoints"]
 
@@ -96,9 +96,4 @@ def _wait_for_turn(position: Spline, yaw: float, heading: float | None, yaw_rate
     turn = 0.0 if heading is None else abs((heading - yaw + np.pi) % (2 * np.pi) - np.pi)
     if turn <= TURN_FIRST:
         return position
-    waiting = np.zeros_like(position.coefficients[:1])
-    waiting[0, 0] = position.coefficients[0, 0]
-    return Spline(
-        np.append(turn / yaw_rate, position.durations),
-        np.concatenate([waiting, position.coefficients]),
-    )
+    return join([hold(position.coefficients[0, 0], turn / yaw_rate), position])
