@@ -1,0 +1,180 @@
+"""The folder that a flight or a replay leaves behind. It is complete once it has summary.json."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sim.errors import InputError
+from sim.formats.recording import RECORDING_FILE, TRUTH_FILE
+from sim.formats.states import write_states
+from sim.formats.text import read_text
+from sim.formats.tum import write_tum
+from sim.log import Log
+from sim.report import WorldPreview, write_report
+from sim.summary import Summary
+
+SUMMARY_FILE = "summary.json"
+SCENARIO_FILE = "scenario.yaml"
+ESTIMATE_FILE = "estimate.tum"
+STATES_FILE = "states.csv"
+REPORT_FILE = "report.html"
+
+_MAX_SUMMARY_BYTES = 10_000_000
+_FORMAT = Summary.model_fields["format"].default
+_FORMAT_VERSION = Summary.model_fields["format_version"].default
+
+_MARKER_FILE = "quadloop-unfinished.txt"
+_MARKER_TEXT = b"This quadloop run is still going, or was stopped before it could finish.\n"
+_DRAFT_FILE = ".quadloop-draft"
+_RUN_FILES = (
+    # The summary goes first, so that a folder half cleared does not look complete.
+    SUMMARY_FILE,
+    _DRAFT_FILE,
+    REPORT_FILE,
+    STATES_FILE,
+    ESTIMATE_FILE,
+    TRUTH_FILE,
+    SCENARIO_FILE,
+    RECORDING_FILE,
+)
+
+
+class RunFolder:
+    """Claims a folder that is missing, empty or an earlier run's, and refuses any other.
+
+    Claiming removes the earlier run's files, and no others.
+    """
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        with self._writing():
+            self._check_claim()
+            self.path.mkdir(parents=True, exist_ok=True)
+            if not self._has_marker():
+                with (self.path / _MARKER_FILE).open("xb") as marker:
+                    marker.write(_MARKER_TEXT)
+            for name in _RUN_FILES:
+                (self.path / name).unlink(missing_ok=True)
+
+    @property
+    def recording_path(self) -> Path:
+        return self.path / RECORDING_FILE
+
+    def write_scenario(self, text: str) -> None:
+        with self._writing(), self._whole(SCENARIO_FILE) as draft:
+            draft.write_text(text, encoding="utf-8", newline="\n")
+
+    def finish(self, summary: Summary, log: Log, world_preview: WorldPreview | None) -> None:
+        """Write the run's results, and last of all its summary."""
+        summary = _without_non_finite(summary)
+        with self._writing():
+            if log.truth is not None:
+                with self._whole(TRUTH_FILE) as draft:
+                    write_tum(draft, log.truth)
+            with self._whole(ESTIMATE_FILE) as draft:
+                write_tum(draft, log.estimate)
+            with self._whole(STATES_FILE) as draft:
+                write_states(draft, log)
+            with self._whole(REPORT_FILE) as draft:
+                write_report(draft, summary, log, world_preview)
+            with self._whole(SUMMARY_FILE) as draft:
+                draft.write_bytes(summary.model_dump_json(indent=2).encode() + b"\n")
+            (self.path / _MARKER_FILE).unlink(missing_ok=True)
+
+    def _check_claim(self) -> None:
+        if not self.path.exists():
+            return
+        if not self.path.is_dir():
+            raise self._refusal("is a file, not a folder")
+        if any(self.path.iterdir()) and not (self._has_marker() or self._has_summary()):
+            raise self._refusal("is neither empty nor a run folder, so it is left as it is")
+        for name in _RUN_FILES:
+            if (self.path / name).is_dir():
+                raise self._refusal(f"holds a folder named {name}, where a run puts a file")
+
+    def _has_marker(self) -> bool:
+        marker = self.path / _MARKER_FILE
+        if not marker.is_file():
+            return False
+        with marker.open("rb") as file:
+            # On a full disk, the marker itself is cut short.
+            return _MARKER_TEXT.startswith(file.read(len(_MARKER_TEXT) + 1))
+
+    def _has_summary(self) -> bool:
+        try:
+            stored = _read_stored(self.path / SUMMARY_FILE)
+        except InputError:
+            return False
+        _check_version(self.path / SUMMARY_FILE, stored)
+        return True
+
+    @contextmanager
+    def _whole(self, name: str) -> Iterator[Path]:
+        """A path to write to, which takes the name only once it is written in full."""
+        draft = self.path / _DRAFT_FILE
+        try:
+            yield draft
+            draft.replace(self.path / name)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self._refusal(f"cannot be written: {error.strerror}") from None
+
+    def _refusal(self, problem: str) -> InputError:
+        return InputError(f"{self.path}: {problem}. Choose another folder with --out.")
+
+
+def read_summary(path: Path | str) -> Summary:
+    """The summary of a finished run, given its folder or its summary.json."""
+    path = Path(path)
+    if path.is_dir():
+        if not (path / SUMMARY_FILE).exists():
+            raise InputError(f"{path}: holds no {SUMMARY_FILE}, so it is not a finished run.")
+        path /= SUMMARY_FILE
+    stored = _read_stored(path)
+    _check_version(path, stored)
+    try:
+        return Summary.model_validate(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        raise InputError(f"{path}: {key}: {first['msg']}. Fly the run again.") from None
+
+
+def _read_stored(path: Path) -> dict[str, Any]:
+    try:
+        stored = json.loads(read_text(path, _MAX_SUMMARY_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid JSON: {error}.") from None
+    if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
+        raise InputError(f"{path}: is not the summary of a quadloop run.")
+    return stored
+
+
+def _check_version(path: Path, stored: dict[str, Any]) -> None:
+    version = stored.get("format_version")
+    if isinstance(version, int) and version > _FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, and this quadloop knows up to "
+            f"{_FORMAT_VERSION}. Upgrade quadloop, or use another folder."
+        )
+
+
+def _without_non_finite(summary: Summary) -> Summary:
+    """JSON has no NaN or infinity: such a metric is left out, and its check has no value."""
+    metrics = {name: value for name, value in summary.metrics.items() if math.isfinite(value)}
+    checks = {
+        name: check if math.isfinite(check.value or 0) else check.model_copy(update={"value": None})
+        for name, check in summary.checks.items()
+    }
+    return summary.model_copy(update={"metrics": metrics, "checks": checks})

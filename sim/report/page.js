@@ -1,0 +1,142 @@
+// Draws the figures that page.py embeds, and sets data-drawn on the body when all are done.
+"use strict";
+
+const { duration, figures } = JSON.parse(document.getElementById("plots").textContent);
+const rootStyle = getComputedStyle(document.documentElement);
+const muted = rootStyle.getPropertyValue("--muted");
+const rule = rootStyle.getPropertyValue("--rule");
+const font = { family: rootStyle.fontFamily, size: 11, color: muted };
+const config = { responsive: true, displayModeBar: false, showTips: false };
+const legend = { orientation: "h", x: 0, y: 1, yanchor: "top", font: { size: 13 } };
+
+// Charts over time
+
+const charts = [];
+
+async function drawChart(plot, { data, layout }) {
+  const axis = { gridcolor: rule, zerolinecolor: "#b9c1cc", automargin: true };
+  const time = { range: [0, duration], ticksuffix: " s", hoverformat: ".2f", zeroline: false };
+  const style = {
+    font,
+    margin: { l: 46, r: 10, t: 6, b: 24 },
+    showlegend: false,
+    hovermode: "x unified",
+    // On a touch screen, a drag has to scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    ...layout,
+    xaxis: { ...axis, ...time },
+    yaxis: { ...axis, exponentformat: "e", minexponent: 5, ...layout.yaxis },
+  };
+  await Plotly.newPlot(plot, data, style, { ...config, doubleClick: "reset" });
+  charts.push(plot);
+  plot.on("plotly_relayout", () => shareTimeRange(plot));
+}
+
+function shareTimeRange(source) {
+  const [from, to] = source.layout.xaxis.range;
+  for (const plot of charts) {
+    const [ownFrom, ownTo] = plot.layout.xaxis.range;
+    // Unlike relayout, update does not fire the event that led here.
+    if (ownFrom !== from || ownTo !== to) Plotly.update(plot, {}, { "xaxis.range": [from, to] });
+  }
+}
+
+// The flight
+
+const VIEWS = {
+  Oblique: { azimuth: -0.45, elevation: 0.8 },
+  Top: { azimuth: 0, elevation: Math.PI / 2 - 0.001 },
+  Side: { azimuth: 0, elevation: 0.06 },
+};
+const HALF_FIELD_OF_VIEW = Math.tan(Math.PI / 8); // plotly's camera spans 45° from top to bottom
+const FILL = 0.88; // the share of the picture that the scene takes, leaving room for its labels
+const SEE_THROUGH_OPACITY = 0.2;
+
+async function drawFlight(plot, { data, layout }) {
+  const meshes = data.filter((trace) => trace.type === "mesh3d");
+  meshes.forEach(addFaces);
+  const size = layout.scene.aspectratio;
+  layout.scene.camera = camera(plot, size, VIEWS.Oblique);
+  const style = { font, legend, margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: true, ...layout };
+  await Plotly.newPlot(plot, data, style, config);
+
+  onChoice("view", (name) => Plotly.relayout(plot, { "scene.camera": camera(plot, size, VIEWS[name]) }));
+  const opacities = meshes.map((mesh) => mesh.opacity);
+  onChoice("world", (name) => {
+    const most = name === "Cutaway" ? 1 : SEE_THROUGH_OPACITY;
+    const opacity = opacities.map((own) => Math.min(own, most));
+    Plotly.restyle(plot, { visible: name !== "No world", opacity }, [...meshes.keys()]);
+  });
+
+  // The wheel scrolls the page until the view is clicked.
+  let held = false;
+  plot.addEventListener("pointerdown", () => (held = true), true);
+  plot.addEventListener("pointerleave", () => (held = false));
+  plot.addEventListener("wheel", (event) => held || event.stopPropagation(), true);
+}
+
+// Every three vertices are a face, whose colour is six hexadecimal digits of `meta`.
+function addFaces(mesh) {
+  mesh.facecolor = mesh.meta.match(/.{6}/g).map((hex) => `#${hex}`);
+  [mesh.i, mesh.j, mesh.k] = [0, 1, 2].map((corner) => mesh.facecolor.map((_, face) => 3 * face + corner));
+  delete mesh.meta;
+}
+
+// A camera that faces the scene's long side, from just far enough to see all its corners.
+function camera(plot, size, { azimuth, elevation }) {
+  const heading = azimuth + (size.y > 1.3 * size.x ? 0 : -Math.PI / 2);
+  const [cos, sin] = [Math.cos(heading), Math.sin(heading)];
+  const back = [cos * Math.cos(elevation), sin * Math.cos(elevation), Math.sin(elevation)];
+  const up = [-cos * Math.sin(elevation), -sin * Math.sin(elevation), Math.cos(elevation)];
+  const right = [-sin, cos, 0];
+  const tall = FILL * HALF_FIELD_OF_VIEW;
+  const wide = (tall * plot.clientWidth) / plot.clientHeight;
+  let distance = 0;
+  for (let corner = 0; corner < 8; corner++) {
+    const point = [size.x, size.y, size.z].map((side, axis) => side * (((corner >> axis) & 1) - 0.5));
+    const along = (direction) => point.reduce((sum, value, axis) => sum + value * direction[axis], 0);
+    const needed = Math.max(Math.abs(along(right)) / wide, Math.abs(along(up)) / tall);
+    distance = Math.max(distance, along(back) + needed);
+  }
+  const [x, y, z] = back.map((value) => value * distance);
+  return { eye: { x, y, z }, center: { x: 0, y: 0, z: 0 }, up: { x: 0, y: 0, z: 1 } };
+}
+
+function onChoice(group, act) {
+  const buttons = document.querySelectorAll(`#${group} button`);
+  for (const button of buttons) {
+    button.addEventListener("click", () => {
+      for (const other of buttons) other.setAttribute("aria-pressed", other === button);
+      act(button.textContent);
+    });
+  }
+}
+
+// Without WebGL, as on many remote desktops, the tracks are drawn from above.
+function drawPlan(plot, { data }) {
+  const section = plot.closest("section");
+  section.querySelector(".controls").hidden = true;
+  section.querySelector(".note").textContent = "Seen from above: the 3-D view needs WebGL.";
+  const tracks = data
+    .filter((trace) => trace.type === "scatter3d")
+    .map((trace) => ({
+      ...trace,
+      type: "scatter",
+      line: { ...trace.line, width: trace.line?.width / 2 },
+      hovertemplate: "%{x:.2f}, %{y:.2f} m",
+    }));
+  const axis = (text) => ({ title: { text }, gridcolor: rule, zeroline: false });
+  const layout = { font, legend, margin: { l: 50, r: 10, t: 10, b: 40 }, xaxis: axis("x (m)") };
+  return Plotly.newPlot(plot, tracks, { ...layout, yaxis: { ...axis("y (m)"), scaleanchor: "x" } }, config);
+}
+
+async function drawAll() {
+  const hasWebGl = Boolean(document.createElement("canvas").getContext("webgl"));
+  for (const [id, figure] of Object.entries(figures)) {
+    const draw = id !== "flight" ? drawChart : hasWebGl ? drawFlight : drawPlan;
+    await draw(document.getElementById(id), figure);
+  }
+  document.body.dataset.drawn = "true";
+}
+
+drawAll();
