@@ -4,11 +4,13 @@ import numpy as np
 
 from autonomy.streams import stream
 from sim.world.builder import Builder, around
+from sim.world.building import build_building
 from sim.world.daylight import OVERCAST, sunshine
 from sim.world.forest import build_forest
 from sim.world.lab import build_lab
 from sim.world.scene import Lighting, Scene
-from sim.world.spec import Custom, Forest, Lab, World, WorldSpec
+from sim.world.ship import build_ship
+from sim.world.spec import Building, Custom, Forest, Lab, Ship, World, WorldSpec
 
 _GROUND_MARGIN = 200.0
 """m. A custom world's ground reaches this far past the origin and everything on it."""
@@ -19,6 +21,10 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
     """The world that `spec` describes. `seed` sets its random details and its textures."""
     b = Builder(stream(seed, "world/layout"))
     match spec:
+        case Ship():
+            lighting = build_ship(b, spec)
+        case Building():
+            lighting = build_building(b, spec)
         case Forest():
             lighting = build_forest(b, spec)
         case Lab():

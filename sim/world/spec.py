@@ -149,8 +149,8 @@ class Building(World):
     type: Literal["building"] = "building"
     floors: Annotated[Count, Field(ge=1, le=16)] = 2
     """The number of storeys, each 3.2 m high. Default 2."""
-    length: Annotated[Number, Field(ge=8, le=100)] = 22.0
-    """m. The x at which the corridor meets the stairwell. Default 22."""
+    length: Annotated[Number, Field(ge=8, le=100)] = 24.0
+    """m. The x at which the corridor meets the stairwell. Default 24."""
 
     @model_validator(mode="after")
     def _is_not_too_big(self) -> Self:
