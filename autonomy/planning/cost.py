@@ -1,6 +1,6 @@
 """The cost of a route, with its analytic gradient and Gauss–Newton Hessian.
 
-    cost = Σ durations + ∫‖p⁽ʳ⁾ / scale‖² dt + penalties on Bézier points outside a bound
+    cost = Σ durations + ∫‖p⁽ʳ⁾ / scale‖² dt + tension + penalties on Bézier points outside a bound
 
 The variables are (knots, r·d + 1): at each knot, derivatives 0 to r − 1 in d dimensions, then the
 logarithm of the next piece's duration. A piece depends only on its two knots, so the Hessian is
@@ -17,9 +17,12 @@ from autonomy.arrays import Floats, Ints
 from autonomy.compiled import inlined, kernel
 from autonomy.planning.bezier import hull_matrix
 
-# What a probe measures. The first five are bounded; the last two are the snap or jerk.
-DEVIATION, SPEED, ACCELERATION, YAW_DEVIATION, YAW_RATE, EFFORT, YAW_EFFORT = range(7)
+# What a probe measures. The first five kinds are bounded. The rest are squared: the snap or jerk,
+# and a piece's mean velocity, whose slight cost keeps a long leg from swinging far out.
 BOUNDS = 5
+KINDS = 9
+DEVIATION, SPEED, ACCELERATION, YAW_DEVIATION, YAW_RATE = range(BOUNDS)
+EFFORT, YAW_EFFORT, TENSION, YAW_TENSION = range(BOUNDS, KINDS)
 BOUNDED_DERIVATIVE = (0, 1, 2, 0, 1)
 
 
@@ -36,9 +39,9 @@ class Terms(NamedTuple):
     """What each piece is held to."""
 
     legs: Floats  # (pieces, 2, d): the ends of the straight leg that it follows
-    scale: Floats  # (7,): by kind, the bound or the unit of effort
-    weight: Floats  # (pieces, 7): the cost of a probe's squared excess, in units of its scale
-    # (pieces, 7). Where this is finite the bound yields: past this excess the cost grows only
+    scale: Floats  # (9,): by kind, the bound or the unit
+    weight: Floats  # (pieces, 9): the cost of a probe's squared excess, in units of its scale
+    # (pieces, 9). Where this is finite the bound yields: past this excess the cost grows only
     # linearly, and the weight is per second, so that a longer time outside costs more.
     knee: Floats
 
@@ -62,12 +65,14 @@ def probes_for(order: int, dimensions: int) -> Probes:
         derivative = perm(power, order) * ((nodes + 1) / 2) ** (power - order)
         effort[:, power] = np.sqrt(weights / 2) * derivative
     basis, powers, kinds, axes = [], [], [], []
-    for kind in range(YAW_EFFORT + 1):
-        of_yaw = kind in (YAW_DEVIATION, YAW_RATE, YAW_EFFORT)
+    for kind in range(KINDS):
+        of_yaw = kind in (YAW_DEVIATION, YAW_RATE, YAW_EFFORT, YAW_TENSION)
         if of_yaw and dimensions == 3:
             continue
         rows, exponent = effort, order - 0.5
-        if kind < BOUNDS:  # The first point is the previous piece's last.
+        if kind in (TENSION, YAW_TENSION):
+            rows, exponent = np.array([[0.0] + [1.0] * (2 * order - 1)]), 0.5
+        elif kind < BOUNDS:  # The first point is the previous piece's last.
             exponent = BOUNDED_DERIVATIVE[kind]
             rows = hull_matrix(2 * order - 1, BOUNDED_DERIVATIVE[kind])[1:]
         basis.append(rows @ hermite_matrix(order))

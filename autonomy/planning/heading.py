@@ -20,12 +20,19 @@ _LEVEL_SHARE = 0.25
 _SPEED_SHARE = 0.1
 
 
-def face_forward(state: Floats, position: Spline, yaw_rate: float) -> Spline:
-    """Yaw from `state` (r,) that faces along `position`, and holds where that has no heading."""
+def face_forward(state: Floats, position: Spline, corners: Floats, yaw_rate: float) -> Spline:
+    """Yaw from `state` (r,) that faces along `position`, a curve with a knot at each of `corners`.
+
+    Steep legs have no heading, nor has a swing against a leg's direction: there the yaw moves
+    evenly from the heading before to the one after.
+    """
     spacing = max(_SPACING, position.durations.sum() / _MOST_SEGMENTS)
     times = np.arange(0.0, position.durations.sum(), spacing / 2)
     velocity = evaluate(position, times, 2)[:, 1]
-    has_heading = _has_heading(velocity)
+    speed = np.linalg.norm(velocity, axis=1)
+    legs = np.diff(corners, axis=0)[np.searchsorted(_arrivals(position, corners[1:-1]), times)]
+    onward = np.sum(velocity[:, :2] * legs[:, :2], axis=1) > 0
+    has_heading = _level(legs) & _level(velocity) & onward & (speed > _SPEED_SHARE * speed.max())
     if not has_heading.any():
         return keep_heading(state, yaw_rate)
     headings = np.arctan2(velocity[has_heading, 1], velocity[has_heading, 0])
@@ -45,16 +52,23 @@ def keep_heading(state: Floats, yaw_rate: float) -> Spline:
     return _follow(state, np.zeros(1), state[:1], yaw_rate, _SPACING)
 
 
-def first_heading(corners: Floats) -> float | None:
-    """The heading of the first leg between `corners`, or None if it is too steep to have one."""
-    step = corners[1] - corners[0]
-    return float(np.arctan2(step[1], step[0])) if _has_heading(step[None])[0] else None
+def heading_of(step: Floats) -> float | None:
+    """The heading of `step` (3,), or None if it is too steep to have one."""
+    return float(np.arctan2(step[1], step[0])) if _level(step[None])[0] else None
 
 
-def _has_heading(velocity: Floats) -> Bools:
-    speed = np.linalg.norm(velocity, axis=1)
-    level = np.hypot(velocity[:, 0], velocity[:, 1]) > _LEVEL_SHARE * speed
-    return np.asarray(level & (speed > _SPEED_SHARE * speed.max()))
+def _level(directions: Floats) -> Bools:
+    horizontal = np.hypot(directions[:, 0], directions[:, 1])
+    return np.asarray(horizontal > _LEVEL_SHARE * np.linalg.norm(directions, axis=1))
+
+
+def _arrivals(position: Spline, points: Floats) -> Floats:
+    """When `position` reaches each of `points`, which are among its knots, in order."""
+    knots = position.coefficients[:, 0].tolist()
+    indices = [0]
+    for point in points.tolist():
+        indices.append(knots.index(point, indices[-1]))
+    return knot_times(position.durations)[indices[1:]]
 
 
 def _chase(value: float, targets: Floats, steps: Floats) -> Floats:

@@ -19,13 +19,16 @@ from autonomy.planning.trajectory import YAW, evaluate, join, knot_times, select
 _SMOOTHING_TIME = {JERK: 0.5, SNAP: 0.3}
 _QUICKEST_RAMP = 0.25  # s: in that scale, the acceleration is at most the speed over this.
 _YAW_RAMP = 0.5  # s: the yaw rate over this stands in for a limit on yaw acceleration.
+_TENSION = 0.1  # What a second at full speed, or at full yaw rate, adds to the cost.
 _YAW_OVERSHOOT = 0.1  # rad: how far yaw may stray outside the headings at a leg's two ends.
 # Penalties start at this share of each bound, so that what they let through stays inside it.
 _TARGET = np.array([0.9, 0.99, 0.97, 0.5, 0.98])
 _STIFFNESS = (3.0, 30.0, 300.0, 3e3, 3e4, 3e5, 3e6)  # Of the penalties, round by round.
-_YIELDING_STIFFNESS = 100.0  # Of a bound that a moving start may make impossible...
-_YIELDING_KNEE = 0.05  # ...and the excess past which it pulls no harder.
+_CHECKED_STIFFNESS = 100.0  # Softer rounds only prepare the next, and their result is not checked.
+# The most that a yielding bound costs a second, for each unit of excess. Below 1, speeding pays.
+_YIELDING_PULL = np.array([10.0, 5.0, 10.0, 10.0, 5.0])
 _LOOK_AHEAD = 0.05  # s: a start that would pass a limit this soon counts as past it.
+_SHARPEST_RISE = 0.1  # s: a replan may build up its full acceleration no faster.
 _SLACK = 1.01  # Such a start may be this much further past it before it turns back.
 _TOLERANCE = 2e-3  # A round ends when steps gain less than this share of the cost...
 _STEPS = 40  # ...or after this many.
@@ -52,9 +55,16 @@ def plan_route(route: Route) -> Spline:
     first_leg = route.corners[1, :YAW] - route.corners[0, :YAW]
     for brake_first in (False, True) if route.state[1, :YAW] @ first_leg > 0 else (True,):
         spline, shares = _optimise(route, brake_first)
-        if shares.max() <= 1:
+        if shares.max() <= 1 and not _violent(route, spline):
             return spline
     return _stop_first(route)
+
+
+def _violent(route: Route, spline: Spline) -> bool:
+    """Whether `spline` meets its bounds only by a jerk that no vehicle would follow."""
+    state = route.state[:, :YAW]
+    acceleration = max(route.limits.acceleration, _reach(state, 2, RAMP))
+    return bool(peak(select(spline, slice(YAW)), 3).max() > acceleration / _SHARPEST_RISE)
 
 
 def _from_rest(route: Route) -> Spline:
@@ -94,7 +104,7 @@ def _optimise(route: Route, brake_first: bool) -> tuple[Spline, Floats]:
         terms = _terms(route, pieces, yielding, stiffness, brake_first)
         problem = Problem(cost.probes_for(order, dimensions), terms, free)
         variables = descend(problem, variables, _TOLERANCE, _STEPS)
-        if stiffness < _YIELDING_STIFFNESS:
+        if stiffness < _CHECKED_STIFFNESS:
             continue
         spline, piece = _final_spline(route, variables, spacing)
         allowed = _allowed(route, pieces.leg[piece], spline.durations)
@@ -180,18 +190,18 @@ def _terms(
     effort_scale = accelerations / _SMOOTHING_TIME[order] ** (order - 2)
     # A piece's weight is shared among its Bézier points, of which there are about 3r to a bound.
     firm = stiffness * np.maximum(pieces.durations, RAMP)[:, None]
-    weight = np.where(yielding, min(stiffness, _YIELDING_STIFFNESS), firm) / (3 * order)
-    # Far outside a bound, a full pull would buy a little less excess with a violent jerk.
-    knee = np.where(yielding, _YIELDING_KNEE, np.inf)
-    knee[:, cost.SPEED] *= route.limits.speed / speed
-    if brake_first:
+    soft = max(stiffness, _CHECKED_STIFFNESS)
+    weight = np.where(yielding, soft, firm) / (3 * order)
+    knee = np.where(yielding, _YIELDING_PULL / (2 * soft), np.inf)
+    if brake_first:  # A full pull would buy a little less overrun with a violent jerk.
         knee[:, cost.DEVIATION] *= route.deviation / (route.deviation + _overrun(route))
-    for_effort = np.ones((len(weight), 2))
+    squares = np.tile([1.0, 1.0, _TENSION, _TENSION], (len(weight), 1))
+    tension_scale = [route.limits.speed, route.limits.yaw_rate]
     return cost.Terms(
         legs=np.stack([route.corners[pieces.leg], route.corners[pieces.leg + 1]], axis=1),
-        scale=np.concatenate([_TARGET * _bounds(route), effort_scale]),
-        weight=np.hstack([weight, for_effort]),
-        knee=np.hstack([knee, np.inf * for_effort]),
+        scale=np.concatenate([_TARGET * _bounds(route), effort_scale, tension_scale]),
+        weight=np.hstack([weight, squares]),
+        knee=np.hstack([knee, np.inf * squares]),
     )
 
 

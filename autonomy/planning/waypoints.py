@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from autonomy.arrays import Floats
-from autonomy.planning.heading import face_forward, first_heading, keep_heading
+from autonomy.planning.heading import face_forward, heading_of, keep_heading
 from autonomy.planning.limits import Limits, require_positive
 from autonomy.planning.polynomial import JERK, SNAP, Spline
 from autonomy.planning.route import Route, plan_route
@@ -16,9 +16,11 @@ __all__ = ["Limits", "through_waypoints"]
 
 SAME_POINT = 1e-3  # m: consecutive points this near each other count as one.
 SAME_HEADING = 1e-3  # rad: likewise for their headings.
+SHORTEST_TRIP = 0.05  # m: "forward" does not turn for less.
 TURN_FIRST = np.radians(45)  # From rest, "forward" turns on the spot if it is off by more.
 MOST_POINTS = 10_000
 LONGEST_LEG = 1e5  # m
+LOWEST_LIMIT = 1e-3  # In SI units.
 _ORDERS = {"snap": SNAP, "jerk": JERK}
 
 
@@ -37,6 +39,8 @@ def through_waypoints(
     `max_deviation` metres of the polyline, except while a moving start makes that impossible.
     """
     require_positive(**limits._asdict(), max_deviation=max_deviation)
+    if min(limits) < LOWEST_LIMIT:
+        raise ValueError(f"each limit must be at least {LOWEST_LIMIT}, unlike {limits}")
     if minimise not in _ORDERS:
         raise ValueError(f"minimise must be 'snap' or 'jerk', not {minimise!r}")
     state = as_reference(start)[: _ORDERS[minimise]]
@@ -51,11 +55,13 @@ def through_waypoints(
 
     corners = _distinct(corners)
     position = plan_route(Route(state[:, :YAW], corners, limits, max_deviation))
-    if yaw is None or np.ptp(corners, axis=0).max() < SAME_POINT:
+    away = corners[1:] - corners[0]
+    away = away[np.linalg.norm(away, axis=1) > SHORTEST_TRIP]
+    if yaw is None or len(away) == 0:
         return Trajectory(position, keep_heading(state[:, YAW], limits.yaw_rate))
     if not state[1:, :YAW].any():
-        position = _wait_for_turn(position, state[0, YAW], first_heading(corners), limits.yaw_rate)
-    return Trajectory(position, face_forward(state[:, YAW], position, limits.yaw_rate))
+        position = _wait_for_turn(position, state[0, YAW], heading_of(away[0]), limits.yaw_rate)
+    return Trajectory(position, face_forward(state[:, YAW], position, corners, limits.yaw_rate))
 
 
 def _corners(start: Floats, points: ArrayLike) -> Floats:
