@@ -1,5 +1,7 @@
 """Mixed woodland. Triangles are spent near the trail, where the cameras pass."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from autonomy.arrays import Floats
@@ -12,15 +14,15 @@ from sim.world.shapes import Solids
 from sim.world.spec import Forest
 from sim.world.terrain import Terrain, waves
 
-_CLOSE = 13.0
-"""m from the trail. Plants within this have the most detail."""
+_CLOSE, _MIDDLE = 7.0, 16.0
+"""m from the trail. Trees have less detail beyond each of these."""
 _MAX_CLOSE_TREES = 220
 _MAX_CLOSE_AREA = 4500.0
 """m². A longer trail spreads the undergrowth of this much ground more thinly."""
 _TREE_SPACING = 1.3
 """m. The least distance between trunks."""
-_BACKDROP_DEPTH = 22.0
-"""m. Plain trees stand this far up the hills round the forest."""
+_BACKDROP_ROWS = ((5.0, 3.5), (13.0, 6.0), (25.0, 8.0))
+"""m. How far outside the forest each row of foliage stands, and the radius of its masses."""
 
 
 def build_forest(b: Builder, spec: Forest) -> Lighting:
@@ -41,9 +43,10 @@ def _trees(rng: Random, terrain: Terrain) -> Growth:
     species[(species == 3) & ~terrain.clear_of_trail(places, plants.SPRUCE_REACH)] = 2
     distance = terrain.trail_distance(places)
     close = (distance < _CLOSE) & (distance.argsort().argsort() < _MAX_CLOSE_TREES)
+    details = close.astype(int) + (distance < _MIDDLE)
     for index, grow in enumerate((plants.birches, plants.oaks, plants.pines, plants.spruces)):
-        for detail, chosen in ((2, close), (1, ~close)):
-            feet = terrain.on_ground(places[chosen & (species == index)])
+        for detail in range(3):
+            feet = terrain.on_ground(places[(details == detail) & (species == index)])
             if len(feet):
                 yield from grow(rng, feet, detail)
 
@@ -62,37 +65,51 @@ def _tree_places(rng: Random, terrain: Terrain) -> Floats:
 
 
 def _backdrop(rng: Random, terrain: Terrain) -> Growth:
-    """A belt of trees outside the forest, so that every view ends in more woodland."""
-    spec = terrain.spec
-    outer = np.array(spec.size) + 2 * _BACKDROP_DEPTH
-    places = rng.uniform(-0.5, 0.5, (int(outer.prod() / 42), 2)) * outer
-    places = places[np.any(np.abs(places) > np.array(spec.size) / 2 + 1, axis=1)] + spec.centre
-    feet = terrain.on_ground(places[terrain.clear_of_trail(places, 6.0)])
-    yield from plants.spruces(rng, feet[len(feet) // 4 :], 0)
-    yield from plants.oaks(rng, feet[: len(feet) // 4], 0)
+    """Banks of foliage and spruces up the hills outside, so that every view ends in woodland."""
+    for beyond, size in _BACKDROP_ROWS:
+        feet = terrain.on_ground(_round_the_edge(rng, terrain.spec, beyond, 1.3 * size))
+        yield from plants.thickets(rng, feet, size * rng.uniform(0.8, 1.2, len(feet)))
+    yield from plants.spruces(rng, terrain.on_ground(_round_the_edge(rng, terrain.spec, 7, 7)), 0)
+
+
+def _round_the_edge(rng: Random, spec: Forest, beyond: float, spacing: float) -> Floats:
+    """Places (n, 2) about `spacing` apart on a ragged line that runs `beyond` the forest."""
+    half = np.array(spec.size) / 2 + beyond
+    corners = spec.centre + half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
+    legs = [
+        np.linspace(start, end, round(np.hypot(*(end - start)) / spacing), endpoint=False)
+        for start, end in pairwise(corners)
+    ]
+    places = np.vstack(legs)
+    return places + rng.uniform(-0.2, 0.2, places.shape) * spacing
 
 
 def _undergrowth(rng: Random, terrain: Terrain) -> Growth:
-    far = _anywhere(rng, terrain.spec, int(np.prod(terrain.spec.size) / 55))
-    yield from plants.bushes(rng, terrain.on_ground(far[terrain.trail_distance(far) > _CLOSE]), 1)
-    near = _near_trail(rng, terrain, 0.035)
-    yield from plants.bushes(rng, near[terrain.clear_of_trail(near[:, :2], 1.4)], 2)
-    yield from plants.ferns(rng, _near_trail(rng, terrain, 0.3))
-    yield from plants.grass_tufts(rng, _near_trail(rng, terrain, 0.25))
+    """Thickets grow with distance from the trail. They hide the depths, which makes frames cheap."""
+    spec = terrain.spec
+    far = _anywhere(rng, spec, spec.tree_count // 2)
+    beside = terrain.trail_distance(far) - spec.trail_width / 2
+    far, beside = far[beside > _CLOSE], beside[beside > _CLOSE]
+    size = np.minimum(0.12 * beside, 2.6) * rng.uniform(0.6, 1.2, len(far))
+    yield from plants.thickets(rng, terrain.on_ground(far), size)
+    near = _near_trail(rng, terrain, 0.04)
+    yield from plants.bushes(rng, near[terrain.clear_of_trail(near[:, :2], 1.4)])
+    yield from plants.ferns(rng, _near_trail(rng, terrain, 0.25))
+    yield from plants.grass_tufts(rng, _near_trail(rng, terrain, 0.06))
 
 
 def _debris(rng: Random, terrain: Terrain) -> Growth:
     """Rocks, cushions of moss, fallen trunks, sticks and stumps."""
-    sparse = terrain.on_ground(_anywhere(rng, terrain.spec, int(np.prod(terrain.spec.size) / 160)))
+    sparse = terrain.on_ground(_anywhere(rng, terrain.spec, int(np.prod(terrain.spec.size) / 300)))
     rocks = np.vstack([sparse, _near_trail(rng, terrain, 0.06)])
     size = 0.1 + 0.7 * rng.random((len(rocks), 1)) ** 3
-    yield shapes.lumps(rocks, size * rng.uniform(0.6, 1.1, rocks.shape), 16, 0.15, rng), "rock"
+    yield shapes.lumps(rocks, size * rng.uniform(0.6, 1.1, rocks.shape), 12, 0.15, rng), "rock"
     cushions = _near_trail(rng, terrain, 0.04)
     radii = rng.uniform((0.4, 0.4, 0.08), (1.0, 1.0, 0.2), cushions.shape)
-    yield shapes.lumps(cushions, radii, 16, 0.2, rng), "moss"
+    yield shapes.lumps(cushions, radii, 12, 0.2, rng), "moss"
     logs = np.vstack([sparse[::2] + 2.0, _near_trail(rng, terrain, 0.014)])
-    yield _fallen(rng, terrain, logs, (2.5, 6.0), (0.1, 0.24), 8), "bark"
-    sticks = _near_trail(rng, terrain, 0.12)
+    yield _fallen(rng, terrain, logs, (2.5, 6.0), (0.1, 0.24), 6), "bark"
+    sticks = _near_trail(rng, terrain, 0.07)
     yield _fallen(rng, terrain, sticks, (0.6, 1.8), (0.015, 0.035), 3), "bark"
     stumps = _near_trail(rng, terrain, 0.008)
     spines = stumps[:, None] + np.array([[0, 0, -0.15], [0, 0, 0.15], [0.02, 0, 0.5]])
@@ -125,7 +142,8 @@ def _near_trail(rng: Random, terrain: Terrain, density: float) -> Floats:
     distance = terrain.trail_distance(places)
     patchy = 0.5 + 0.5 * np.tanh(1.5 * waves(rng, places, (4, 14)))
     trodden = np.clip(distance - 0.6, 0, 1)
-    kept = rng.random(len(places)) < patchy * trodden * np.exp(-((distance / _CLOSE) ** 2))
+    fading = np.exp(-((np.maximum(distance - terrain.spec.trail_width / 2, 0) / _CLOSE) ** 2))
+    kept = rng.random(len(places)) < patchy * trodden * fading
     return terrain.on_ground(places[kept][: int(density * _MAX_CLOSE_AREA)])
 
 

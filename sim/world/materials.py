@@ -61,7 +61,7 @@ FINISHES = {
     "leaves": Finish(nature.leaves, 3.6),
     "young_leaves": Finish(nature.leaves, 2.8, (1.3, 1.18, 0.95)),
     "small_leaves": Finish(nature.leaves, 1.5, (1.0, 1.05, 1.0)),
-    "far_leaves": Finish(nature.leaves, 30.0, (0.85, 0.85, 1.1)),
+    "dark_leaves": Finish(nature.leaves, 5.0, (0.76, 0.8, 0.92)),
     "moss": Finish(nature.moss, 1.9),
     "needles": Finish(nature.needles, 3.6),
     "rock": Finish(nature.rock, 3.0),

@@ -18,12 +18,12 @@ SPRUCE_REACH = 2.6
 """m. The same for a spruce, whose boughs come down to the ground."""
 
 _UP = np.array([0.0, 0.0, 1.0])
-_CROWN_BASE = 6.0
+_CROWN_BASE = 6.3
 """m above the foot. Tall trees carry their leaves above this, and so over the trail."""
 
 
 def oaks(rng: Random, feet: Floats, detail: int) -> Growth:
-    """`detail` is 2 for trees seen from close by, 1 for those behind, and 0 for the backdrop."""
+    """`detail` is 2 for trees seen from close by, 1 for those behind them, and 0 for the rest."""
     height = rng.uniform(10, 15, len(feet))
     spines, trunks = _trunks(rng, feet, height, rng.uniform(0.17, 0.34, len(feet)), detail)
     yield trunks, "bark"
@@ -44,14 +44,14 @@ def pines(rng: Random, feet: Floats, detail: int) -> Growth:
     yield trunks, "pine_bark"
     yield _boughs(rng, spines, 0.55 * height, rng.uniform(1.8, 2.6, len(feet)), detail), "needles"
     if detail:
-        roots = _along(spines, rng.uniform(1.8, 7.5, (len(feet), 3 * detail)))
+        roots = _along(spines, rng.uniform(1.8, 7.5, (len(feet), 3 * detail - 1)))
         reach = _outwards(rng, len(roots), (-0.25, 0.3)) * rng.uniform(0.5, 1.5, (len(roots), 1))
-        yield _limbs(rng, roots, roots + reach, 0.028, 3), "bark"
+        yield _limbs(rng, roots, roots + reach, 0.028, 1 + detail), "bark"
 
 
 def spruces(rng: Random, feet: Floats, detail: int) -> Growth:
     height = rng.uniform(6, 15, len(feet))
-    spines, trunks = _trunks(rng, feet, height, 0.014 * height, min(detail, 1))
+    spines, trunks = _trunks(rng, feet, height, 0.014 * height, detail // 2)
     yield trunks, "pine_bark"
     yield (
         _boughs(rng, spines, rng.uniform(1.3, 2.6, len(feet)), 0.9 + 0.09 * height, detail),
@@ -59,28 +59,35 @@ def spruces(rng: Random, feet: Floats, detail: int) -> Growth:
     )
 
 
-def bushes(rng: Random, feet: Floats, detail: int) -> Growth:
-    """A few leafy masses up to 1.5 m high, with single leaves standing out of the near ones."""
+def bushes(rng: Random, feet: Floats) -> Growth:
+    """A few leafy masses up to 1.5 m high, with single leaves standing out of them."""
     size = rng.uniform(0.3, 0.65, len(feet)).repeat(3)[:, None]
     centres = feet.repeat(3, axis=0) + size * rng.uniform((-0.8, -0.8, 0.2), 0.9, (len(size), 3))
     radii = size * rng.uniform(0.7, 1.1, (len(size), 3))
-    yield shapes.lumps(centres, radii, 6 + 4 * detail, 0.3, rng), "small_leaves"
-    if detail > 1:
-        yield _sprays(rng, centres, radii, 12, 0.2), "young_leaves"
+    yield shapes.lumps(centres, radii, 10, 0.3, rng), "small_leaves"
+    yield _sprays(rng, centres, radii, 5, 0.25), "young_leaves"
+
+
+def thickets(rng: Random, feet: Floats, size: Floats) -> Growth:
+    """Masses of shrubs and saplings to be seen from afar, each of about the radius `size` (n,)."""
+    radii = size[:, None] * rng.uniform(0.75, 1.2, feet.shape)
+    centres = feet + 0.45 * radii * _UP
+    yield shapes.lumps(centres[::2], radii[::2], 14, 0.2, rng), "leaves"
+    yield shapes.lumps(centres[1::2], radii[1::2], 14, 0.2, rng), "dark_leaves"
 
 
 def ferns(rng: Random, feet: Floats) -> Growth:
     """Rosettes of arching fronds, under 0.4 m high."""
-    fronds = 7
+    fronds = 5
     size = rng.uniform(0.35, 0.7, len(feet)).repeat(fronds)[:, None]
     heading = (np.arange(len(size)) + rng.uniform(-0.4, 0.4, len(size))) * 2 * np.pi / fronds
     out = np.column_stack([np.cos(heading), np.sin(heading), rng.uniform(0.2, 0.5, len(size))])
     roots = feet.repeat(fronds, axis=0)
-    yield _blades(roots, roots + size * out, 0.13, 0.2), "young_leaves"
+    yield _blades(roots, roots + size * out, 0.17, 0.2), "small_leaves"
 
 
 def grass_tufts(rng: Random, feet: Floats) -> Growth:
-    roots = feet.repeat(6, axis=0) - 0.02 * _UP
+    roots = feet.repeat(4, axis=0) - 0.02 * _UP
     reach = _outwards(rng, len(roots), (1.0, 3.5)) * rng.uniform(0.2, 0.4, (len(roots), 1))
     yield _blades(roots, roots + reach, 0.035, 0.1), "grass"
 
@@ -89,43 +96,44 @@ def _trunks(
     rng: Random, feet: Floats, height: Floats, radius: Floats, detail: int
 ) -> tuple[Floats, Solids]:
     """Flared, tapering and slightly crooked trunks, and their centre lines (n, k, 3)."""
-    share = np.array([[0, 1], [0, 0.07, 0.45, 1], [0, 0.045, 0.11, 0.3, 0.6, 1]][detail])
+    share = np.array([[0, 1], [0, 0.08, 1], [0, 0.06, 0.2, 0.5, 1]][detail])
     lean = rng.uniform(-0.4, 0.4, (len(feet), 1, 2)) * share[:, None]
     bends = rng.uniform(-0.3, 0.3, (len(feet), len(share), 2)) * np.minimum(share, 0.5)[:, None]
     rise = share * (height[:, None] + 0.3) - 0.3
     spines = feet[:, None] + np.concatenate([lean + bends, rise[..., None]], axis=-1)
-    profile = 1 - 0.85 * share + (0.8 * np.exp(-share / 0.035) if detail else 0)
-    return spines, shapes.tubes(spines, radius[:, None] * profile, (4, 6, 9)[detail])
+    profile = 1 - 0.85 * share + (0.7 * np.exp(-share / 0.04) if detail else 0.15)
+    return spines, shapes.tubes(spines, radius[:, None] * profile, (4, 5, 7)[detail])
 
 
 def _crowns(
     rng: Random, spines: Floats, spread: float, clump: float, detail: int, wood: str, leaf: str
 ) -> Growth:
     """Limbs that reach up to `spread` m from each trunk and end in masses of leaves."""
-    limbs = (4, 8, 13)[detail]
+    limbs = (3, 5, 8)[detail]
     height = spines[:, -1, 2:] - spines[:, 0, 2:]
     level = (np.arange(limbs) + rng.random((len(spines), limbs))) / limbs
     roots = _along(spines, _CROWN_BASE - 0.4 + level * (height - _CROWN_BASE))
     reach = spread * np.sqrt(1.05 - level.reshape(-1, 1)) * rng.uniform(0.6, 1.1, (len(roots), 1))
-    tips = roots + _outwards(rng, len(roots), (0.45, 0.9)) * reach * (0.6, 1, 1)[detail]
-    radii = clump * (2.0, 1.35, 1.0)[detail] * rng.uniform(0.75, 1.25, tips.shape) * (1, 1, 0.65)
-    yield shapes.lumps(tips, radii, (8, 9, 14)[detail], 0.3, rng), leaf
-    if detail:
-        yield _limbs(rng, roots, tips, 0.022 * spread, 1 + detail), wood
+    tips = roots + _outwards(rng, len(roots), (0.45, 0.9)) * reach * (0.45, 0.7, 1)[detail]
+    radii = clump * (2.5, 1.85, 1.3)[detail] * rng.uniform(0.8, 1.2, tips.shape) * (1, 1, 0.75)
+    yield shapes.lumps(tips, radii, (9, 11, 13)[detail], 0.22, rng), leaf
     if detail > 1:
-        yield _sprays(rng, tips, radii, 9, 0.6 * clump), leaf
+        yield _limbs(rng, roots, tips, 0.022 * spread, 2), wood
+        yield _sprays(rng, tips, radii, 4, 0.7 * clump), leaf
 
 
 def _boughs(rng: Random, spines: Floats, lowest: Floats, spread: Floats, detail: int) -> Solids:
     """A conifer's tiers of drooping boughs: each a cone with a ragged, star-shaped hem."""
-    tiers, points = ((3, 8), (6, 10), (10, 18))[detail]
+    tiers, points = ((3, 6), (5, 8), (7, 14))[detail]
     height = spines[:, -1, 2] - spines[:, 0, 2]
     level = np.arange(tiers) / tiers
     hubs = _along(spines, lowest[:, None] + level * (height - lowest)[:, None])
     radius = (spread[:, None] * (1 - 0.9 * level)).reshape(-1, 1)
     rise = ((height - lowest) / tiers).repeat(tiers)[:, None]
     heading = (np.arange(points) + rng.uniform(0, points, (len(hubs), 1))) * 2 * np.pi / points
-    reach = np.where(np.arange(points) % 2, 0.55, 1) * rng.uniform(0.75, 1.1, heading.shape)
+    reach = np.where(np.arange(points) % 2, 0.85 - 0.15 * detail, 1) * rng.uniform(
+        0.75, 1.1, heading.shape
+    )
     out = np.stack([np.cos(heading), np.sin(heading), np.full_like(heading, -0.3)], axis=-1)
     hem = hubs[:, None] + out * (radius * reach)[..., None]
     ends = np.stack([hubs + 1.7 * rise * _UP, hubs + 0.1 * _UP], axis=1)

@@ -16,11 +16,13 @@ LOW_GROWTH = 0.5
 LANDING_RADIUS = 1.5
 """m. The ground is bare and level this far round the origin and the ends of the trail."""
 
-_CELL = 1.5
+_CELL = 2.0
 """m. The spacing of the ground's corners inside the forest."""
-_SURROUND = np.array([3.0, 7.0, 12.0, 18.0, 26.0, 36.0, 50.0])
+_SURROUND = np.array([4.0, 10.0, 18.0, 30.0])
 """m. How far outside the forest each further row of corners lies."""
 _HILL_SLOPE = 0.28
+_BASE = -40.0
+"""m. The z of the underside."""
 _LEVEL_RADIUS = LANDING_RADIUS + _CELL * np.sqrt(2)
 """m. Every corner of a triangle that touches a landing spot is within this of its centre."""
 
@@ -109,16 +111,20 @@ class Terrain:
         a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
         top = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
         rim = np.concatenate([index[:-1, 0], index[-1, :-1], index[:0:-1, -1], index[0, :0:-1]])
-        keel = np.stack([np.roll(rim, -1), rim, np.full_like(rim, len(places))], axis=1)
-        faces = np.concatenate([top, keel])
+        # Upright sides and a flat base: slanting faces would have boxes that every ray must enter.
+        base = len(places) + np.arange(len(rim))
+        sides = [rim, base, np.roll(base, -1), rim, np.roll(base, -1), np.roll(rim, -1)]
+        bottom = [np.roll(base, -1), base, np.full_like(base, base[-1] + 1)]
+        faces = np.vstack([top, np.stack(sides + bottom, axis=1).reshape(-1, 3)])
 
-        keel_point = [*self.spec.centre, -10 * max(self.spec.size)]
-        points = np.vstack([np.column_stack([places, self.z.ravel()]), keel_point])
+        under = np.insert(np.vstack([places[rim], self.spec.centre]), 2, _BASE, axis=1)
+        points = np.vstack([np.column_stack([places, self.z.ravel()]), under])
         slopes = np.gradient(self.z, self.x, self.y)
-        normals = np.stack([-slopes[0], -slopes[1], np.ones_like(self.z)], axis=-1).reshape(-1, 3)
-        ground = shapes.rounded(points[None], faces, np.vstack([normals, [0, 0, -1]])[None])
+        normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
+        normals[: len(places), :2] = -np.stack(slopes, axis=-1).reshape(-1, 2)
+        ground = shapes.rounded(points[None], faces, normals[None])
         meander = np.stack([waves(rng, points[:, :2], (14, 40)) for _ in range(2)], axis=1)
-        return ground._replace(uv=(points[:, :2] + 0.8 * meander)[None, faces].astype(np.float32))
+        return ground._replace(uv=(points[:, :2] + 0.6 * meander)[None, faces].astype(np.float32))
 
 
 def waves(rng: np.random.Generator, places: Floats, lengths: tuple[float, float]) -> Floats:
