@@ -3,6 +3,7 @@
 import logging
 import os
 import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -50,10 +51,9 @@ class Recorder:
         self._count = 0
         self._last_arrival_ns = 0
         self._writer.start(profile="", library="quadloop")
-        self._writer.add_metadata(
-            _OPENING,
-            {"format_version": str(FORMAT_VERSION), "calibration": calibration.model_dump_json()},
-        )
+        text = calibration.model_dump_json()
+        opening = {"format_version": str(FORMAT_VERSION), "calibration": text}
+        self._writer.add_metadata(_OPENING, opening | {"calibration_crc32": _checksum(text)})
         self._file.flush()
 
     def write(self, arrival_ns: int, message: Message) -> None:
@@ -117,16 +117,22 @@ class _Deliveries:
     def __iter__(self) -> Iterator[Delivery]:
         kinds: dict[int, type[Message]] = {}
         channels: dict[int, tuple[type[Message], str]] = {}
+        count = 0
         with _opened(self.path) as file, suppress(*(() if self.whole else _BAD_BYTES)):
             for record in _records(file):
                 if isinstance(record, records.Message):
+                    if record.sequence != count % 2**32:
+                        raise ValueError("messages are missing")
+                    count += 1
                     message = wire.decode(*channels[record.channel_id], record.data)
                     yield Delivery(record.log_time, message)
                 elif isinstance(record, records.Schema):
                     kinds[record.id] = _kind(self.path, record.name)
                 elif isinstance(record, records.Channel):
                     channels[record.id] = (kinds[record.schema_id], record.topic[1:])
-                elif isinstance(record, records.DataEnd):
+                elif isinstance(record, records.Statistics):
+                    if record.message_count != count:
+                        raise ValueError("messages are missing")
                     return
 
 
@@ -155,7 +161,15 @@ def _read_calibration(path: Path) -> Calibration:
                 f"{path}: has format version {version}, and this quadloop reads up to "
                 f"{FORMAT_VERSION}. Upgrade quadloop."
             )
-        return Calibration.model_validate_json(opening.metadata["calibration"])
+        text = opening.metadata["calibration"]
+        if _checksum(text) != opening.metadata["calibration_crc32"]:
+            raise _damaged(path)
+        return Calibration.model_validate_json(text)
+
+
+def _checksum(text: str) -> str:
+    # MCAP's own checksums cover chunks, but not metadata.
+    return f"{zlib.crc32(text.encode()):08x}"
 
 
 def _is_whole(path: Path) -> bool:
@@ -201,4 +215,8 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
     except OSError as error:
         raise unreadable(path, error) from None
     except (*_BAD_BYTES, MemoryError):
-        raise InputError(f"{path}: is damaged. Copy it afresh, or record the run again.") from None
+        raise _damaged(path) from None
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path}: is damaged. Copy it afresh, or record the run again.")

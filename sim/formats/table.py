@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from statistics import median_low
+from statistics import median_high
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _CALENDAR_NS = 10**15
 """Larger stamps (12 days) count from an epoch, and are too long for a spreadsheet to show."""
 _COARSEST_DIGIT = 4
 """The last digit of a stamp in scientific notation may be worth at most 10⁴ ns."""
+_AMPLE_DIGITS = 8
+"""A plain number that still has this many digits lost nothing measurable if it was cut off."""
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]{1,3})?\Z")
 _AXIS_HEADING = re.compile(r"([a-z])\w*?([wxyz])\b")
 _PADDING = ' \t\xa0",;|'
@@ -174,9 +176,15 @@ def _check_widths(
 
 def _check_last_cell(path: Path, line: int, column: list[str]) -> None:
     """In a file with no final line break, refuse a last number with fewer digits than is usual."""
-    lengths = [len(cell.lstrip("+-")) for cell in column]
-    half_exponent = re.search(r"[eE][-+][0-9]\Z", column[-1])
-    if _NUMBER.match(column[-1]) and (lengths[-1] < median_low(lengths) or half_exponent):
+    last = column[-1].lstrip("+-")
+    if not _NUMBER.match(last):
+        return
+    short = len(last) < median_high(len(cell.lstrip("+-")) for cell in column)
+    if any("e" in cell.lower() for cell in column):
+        suspect = short or bool(re.search(r"[eE][-+][0-9]\Z", last))
+    else:
+        suspect = short and sum(map(str.isdigit, last)) < _AMPLE_DIGITS
+    if suspect:
         raise _error(
             path,
             line,

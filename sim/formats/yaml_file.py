@@ -199,8 +199,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
         problem += f" {error.context} that begins on line {error.context_mark.line + 1}"
     if re.match(r" *\t", lines[row]):
         mend = "Indent with spaces, not tabs"
-    elif "\xa0" in lines[row]:
-        mend = "Replace its no-break spaces with plain ones"
+    elif "\xa0" in "".join(lines[max(row - 1, 0) : row + 1]):
+        mend = "Replace the no-break spaces on or above it with plain ones"
     else:
         mend = "Check the indentation and brackets, and quote text that holds `: `"
     return InputError(f"{source}, line {row + 1}: is not valid YAML: {problem}. {mend}.")

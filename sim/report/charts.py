@@ -17,7 +17,8 @@ COLOURS = {
     "True": "#1261c4",
     "Estimated": "#f07b12",
     "Desired": "#2b303a",
-    "Ink": "#1c2330",
+    "Start": "#0f8a5f",
+    "End": "#8a2bb8",
     "Grid": "#e3e7ed",
     "Band": "rgba(18, 97, 196, 0.13)",
     "Present": "#3d9a78",
@@ -140,7 +141,7 @@ def _error_chart(name: str, unit: str, times: Floats, error: Floats, bound: Floa
         inside = np.floor(1000 * np.mean(np.abs(error[known]) <= bound[known])) / 10
         rms = quantity(float(np.sqrt(np.mean(error[known] ** 2))), unit, digits=2)
         note = f"{rms} rms · {quantity(inside, '%')} in 3σ"
-    reach = 1.1 * min(reach, LARGEST_DRAWN) or 1.0
+    reach = 1.25 * min(reach, LARGEST_DRAWN) or 1.0
     figure = {"data": traces, "layout": {"yaxis": {"range": [-reach, reach]}}}
     return Chart(f"{name} ({unit})", note, figure)
 

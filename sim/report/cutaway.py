@@ -10,9 +10,10 @@ from autonomy.arrays import Bytes, Floats
 WorldPreview = tuple[NDArray[np.floating[Any]], NDArray[np.integer[Any]], Bytes]
 """Vertices (v, 3), faces (f, 3) and each face's red, green and blue (f, 3)."""
 
+_LEVEL_COSINE = 0.999
 _TO_LIGHT = np.array([0.48, 0.26, 0.84])
-_AMBIENT = 0.62
-_HAZE = 0.22
+_AMBIENT = 0.66
+_HAZE = 0.3
 """The share of white in every colour, so that the tracks stand out from dark ground."""
 
 
@@ -34,6 +35,12 @@ class Triangles(NamedTuple):
             result = result._behind(low[axis] - result.corners[:, :, axis])
             result = result._behind(result.corners[:, :, axis] - high[axis])
         return result
+
+    def level_area(self) -> float:
+        """The area of floors and ceilings, m²."""
+        normals = self.normals()
+        rise = np.abs(normals[:, 2])
+        return float(rise[rise > _LEVEL_COSINE * np.linalg.norm(normals, axis=1)].sum() / 2)
 
     def largest(self, count: int) -> "Triangles":
         areas = np.linalg.norm(self.normals(), axis=1)

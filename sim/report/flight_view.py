@@ -11,14 +11,16 @@ from sim.report.series import Clock, Json, packed, thinned
 MAX_SOLID_FACES = 60_000
 MAX_FAINT_FACES = 20_000
 
-_SURROUNDINGS_M = 4.0
+_SURROUNDINGS_M = 3.5
 """How much of the world shows on each side of the flight."""
 _DEPTH_M = 2.5
 """How much shows below it: the ground, but not the storey underneath."""
 _HEADROOM_M = 0.3
-"""The world is solid up to this far above the flight, and faint above that."""
-_FAINT_OPACITY = 0.13
-_LINE_WIDTHS = {"Desired": 3, "True": 6, "Estimated": 3}
+"""The world is solid up to this far above the flight. The rest is faint, or indoors left out."""
+_ROOF_SHARE = 0.3
+"""A place is indoors if level faces overhead cover this share of it."""
+_FAINT_OPACITY = 0.3
+_LINE_WIDTHS = {"Desired": 3, "True": 7, "Estimated": 4}
 
 
 def flight_view(log: Log, clock: Clock, world: WorldPreview | None) -> Json | None:
@@ -34,7 +36,7 @@ def flight_view(log: Log, clock: Clock, world: WorldPreview | None) -> Json | No
     low, high = box.min(axis=0), box.max(axis=0)
     lines = [_line(name, times, points, low, high) for name, (times, points) in paths.items()]
     flown = next((paths[name] for name in ("True", "Estimated") if name in paths), None)
-    ends = [_ends(flown[1])] if flown else []
+    ends = _ends(flown[1]) if flown else []
     return {"data": [*meshes, *lines, *ends], "layout": {"scene": _scene(low, high)}}
 
 
@@ -66,19 +68,28 @@ def _world(world: WorldPreview, low: Floats, high: Floats) -> tuple[list[Json], 
     near = Triangles.of(world).within(low - (side, side, _DEPTH_M), high + side)
     everywhere = np.full(3, np.inf)
     cut = high[2] + _HEADROOM_M
-    solid = near.within(-everywhere, np.array([np.inf, np.inf, cut])).largest(MAX_SOLID_FACES)
-    faint = near.within(np.array([-np.inf, -np.inf, cut]), everywhere).largest(MAX_FAINT_FACES)
-    parts = [("solid", solid, 1.0), ("faint", faint, _FAINT_OPACITY)]
-    meshes = [_mesh(name, part, opacity) for name, part, opacity in parts if len(part.corners)]
-    return meshes, np.vstack([solid.corners, faint.corners]).reshape(-1, 3)
+    below = near.within(-everywhere, np.array([np.inf, np.inf, cut]))
+    above = near.within(np.array([-np.inf, -np.inf, cut]), everywhere)
+    parts = [(below.largest(MAX_SOLID_FACES), 1.0)]
+    if not _is_roof(above):
+        parts.append((above.largest(MAX_FAINT_FACES), _FAINT_OPACITY))
+    meshes = [_mesh(part, opacity) for part, opacity in parts if len(part.corners)]
+    return meshes, np.vstack([part.corners for part, _ in parts]).reshape(-1, 3)
 
 
-def _mesh(name: str, triangles: Triangles, opacity: float) -> Json:
+def _is_roof(above: Triangles) -> bool:
+    """Whether what is overhead would veil the whole flight, even if it were faint."""
+    if len(above.corners) == 0:
+        return False
+    width, length, _ = np.ptp(above.corners, axis=(0, 1))
+    return bool(above.level_area() > _ROOF_SHARE * width * length)
+
+
+def _mesh(triangles: Triangles, opacity: float) -> Json:
     """A mesh3d trace. The page's script makes its faces and colours from `meta`."""
     x, y, z = triangles.corners.reshape(-1, 3).T
     return {
         "type": "mesh3d",
-        "name": name,
         "x": packed(x),
         "y": packed(y),
         "z": packed(z),
@@ -104,21 +115,21 @@ def _line(name: str, times: Floats, points: Floats, low: Floats, high: Floats) -
     }
 
 
-def _ends(points: Floats) -> Json:
-    x, y, z = _known(points)[[0, -1]].T.tolist()
-    return {
-        "type": "scatter3d",
-        "mode": "markers+text",
-        "x": x,
-        "y": y,
-        "z": z,
-        "text": ["start", "end"],
-        "textposition": ["top left", "top right"],
-        "textfont": {"color": COLOURS["Ink"], "size": 13},
-        "marker": {"size": 4, "color": COLOURS["Ink"], "symbol": ["circle", "square"]},
-        "hoverinfo": "skip",
-        "showlegend": False,
-    }
+def _ends(points: Floats) -> list[Json]:
+    first, last = _known(points)[[0, -1]].tolist()
+    return [
+        {
+            "type": "scatter3d",
+            "mode": "markers",
+            "name": name,
+            "x": [x],
+            "y": [y],
+            "z": [z],
+            "marker": {"size": 5, "color": COLOURS[name], "symbol": symbol},
+            "hoverinfo": "name",
+        }
+        for name, symbol, (x, y, z) in (("Start", "circle", first), ("End", "diamond", last))
+    ]
 
 
 def _scene(low: Floats, high: Floats) -> Json:

@@ -14,7 +14,7 @@ const legend = { orientation: "h", x: 0, y: 1, yanchor: "top", font: { size: 13 
 const charts = [];
 
 async function drawChart(plot, { data, layout }) {
-  const axis = { gridcolor: rule, zerolinecolor: "#b9c1cc", automargin: true };
+  const axis = { gridcolor: rule, zerolinecolor: "#b9c1cc", automargin: true, ticklabelstandoff: 4 };
   const time = { range: [0, duration], ticksuffix: " s", hoverformat: ".2f", zeroline: false };
   const style = {
     font,
@@ -44,12 +44,12 @@ function shareTimeRange(source) {
 // The flight
 
 const VIEWS = {
-  Oblique: { azimuth: -0.45, elevation: 0.8 },
+  Oblique: { azimuth: -0.45, elevation: 0.72 },
   Top: { azimuth: 0, elevation: Math.PI / 2 - 0.001 },
   Side: { azimuth: 0, elevation: 0.06 },
 };
 const HALF_FIELD_OF_VIEW = Math.tan(Math.PI / 8); // plotly's camera spans 45° from top to bottom
-const FILL = 0.88; // the share of the picture that the scene takes, leaving room for its labels
+const FILL = 0.92; // the share of the picture that the scene takes, leaving room for its labels
 const SEE_THROUGH_OPACITY = 0.2;
 
 async function drawFlight(plot, { data, layout }) {
@@ -91,15 +91,21 @@ function camera(plot, size, { azimuth, elevation }) {
   const right = [-sin, cos, 0];
   const tall = FILL * HALF_FIELD_OF_VIEW;
   const wide = (tall * plot.clientWidth) / plot.clientHeight;
-  let distance = 0;
-  for (let corner = 0; corner < 8; corner++) {
-    const point = [size.x, size.y, size.z].map((side, axis) => side * (((corner >> axis) & 1) - 0.5));
-    const along = (direction) => point.reduce((sum, value, axis) => sum + value * direction[axis], 0);
-    const needed = Math.max(Math.abs(along(right)) / wide, Math.abs(along(up)) / tall);
-    distance = Math.max(distance, along(back) + needed);
-  }
-  const [x, y, z] = back.map((value) => value * distance);
-  return { eye: { x, y, z }, center: { x: 0, y: 0, z: 0 }, up: { x: 0, y: 0, z: 1 } };
+  const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((bits) =>
+    [size.x, size.y, size.z].map((side, axis) => side * (((bits >> axis) & 1) - 0.5)),
+  );
+  // How far back the camera must be for one edge of the picture to clear every corner.
+  const clear = (direction, slope) => Math.max(...corners.map((p) => dot(p, back) + dot(p, direction) / slope));
+  const [top, bottom] = [clear(up, tall), clear(up, -tall)];
+  const distance = Math.max((top + bottom) / 2, clear(right, wide), clear(right, -wide));
+  const centre = up.map((value) => (value * tall * (top - bottom)) / 2);
+  const eye = centre.map((value, axis) => value + distance * back[axis]);
+  const named = ([x, y, z]) => ({ x, y, z });
+  return { eye: named(eye), center: named(centre), up: named([0, 0, 1]) };
+}
+
+function dot(a, b) {
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 }
 
 function onChoice(group, act) {
@@ -133,6 +139,7 @@ function drawPlan(plot, { data }) {
 async function drawAll() {
   const hasWebGl = Boolean(document.createElement("canvas").getContext("webgl"));
   for (const [id, figure] of Object.entries(figures)) {
+    await new Promise((resume) => setTimeout(resume)); // lets the browser show what it has so far
     const draw = id !== "flight" ? drawChart : hasWebGl ? drawFlight : drawPlan;
     await draw(document.getElementById(id), figure);
   }

@@ -79,7 +79,7 @@ class _Page:
         note = "Drag to turn; click, then scroll to zoom."
         if figure["data"][0]["type"] == "mesh3d":
             controls += _buttons("world", ["Cutaway", "See-through", "No world"])
-            note = f"The world is faint above the flight. {note}"
+            note = f"The world is cut open above the flight. {note}"
         body = f'<div class="controls">{controls}</div><div class="plot" id="flight"></div>'
         return _card("Flight", note, body)
 

@@ -121,10 +121,20 @@ def test_a_cut_off_file_replays_as_far_as_it_goes(tmp_path, caplog):
             read_recording(tmp_path)
 
 
-def test_damage_is_never_replayed(tmp_path):
-    with record(tmp_path, flight()).open("r+b") as file:
-        file.seek(100_000)
-        file.write(bytes(4))
+@pytest.mark.parametrize("place", ["calibration", "pixels", "first chunk", "last chunk"])
+def test_damage_is_never_replayed(tmp_path, place):
+    path = record(tmp_path, flight())
+    with path.open("rb") as file:
+        chunks = make_reader(file).get_summary().chunk_indexes
+    content = bytearray(path.read_bytes())
+    offsets = {
+        "calibration": content.index(b"3.14159"),
+        "pixels": 100_000,
+        "first chunk": chunks[0].chunk_start_offset,
+        "last chunk": chunks[-1].chunk_start_offset,
+    }
+    content[offsets[place]] ^= 0x80 if "chunk" in place else 1
+    path.write_bytes(content)
     with pytest.raises(InputError, match="damaged"):
         list(read_recording(tmp_path).deliveries)
 

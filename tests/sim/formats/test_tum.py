@@ -62,6 +62,7 @@ def test_an_empty_track(tmp_path):
         CLEAN.replace("1.25", "1.250000000000000000e+00"),
         CLEAN.replace("\n", "  \n\n# a note\n"),
         CLEAN.rstrip(),
+        CLEAN.replace("0.8\n2", "0.800000000000\n2").rstrip() + "0000000",
         "Flight 7\ntime x y z qx qy qz qw\n" + CLEAN,
     ],
 )
@@ -76,6 +77,7 @@ def test_other_spellings_read_the_same(tmp_path, text):
     [
         (CLEAN + "3 0 0", "line 3: .*cut off"),
         (CLEAN + "3 0 0 0 0 0 1 0.", "line 3: .*cut off"),
+        ("1 0 0 0 0 0 1 1.23456789e-05\n2 0 0 0 0 0 1 1.23456789", "line 2: .*cut off"),
         (CLEAN + "2.5 0 0 0 0 0 0 1\n", "line 3: .*repeats that of line 2"),
         (CLEAN + "2 0 0 0 0 0 0 1\n", "line 3: .*earlier"),
         (CLEAN + "3 0 nan 0 0 0 0 1\n", "line 3: column 3 holds 'nan'"),

@@ -1,0 +1,221 @@
+"""The page, as headless Chromium shows it."""
+
+import dataclasses
+import io
+import os
+import shutil
+
+import numpy as np
+import PIL.Image
+import pytest
+import trimesh
+from playwright.sync_api import sync_playwright
+from scipy.spatial.transform import Rotation
+
+from autonomy.messages import Event, Image
+from sim.log import Log, Track
+from sim.report import write_report
+from sim.summary import CheckResult, Summary
+
+SUMMARY = Summary(
+    name="circle",
+    description="A circle in a room",
+    estimator="fisheye-stereo",
+    passed=False,
+    outcome="crashed",
+    reason="hit a wall",
+    seed=7,
+    sim_time_s=30,
+    wall_time_s=12,
+    sensors_used={"imu0": "imu", "cam0": "camera"},
+    metrics={"ate_m": 0.012345, "peak_speed_m_s": 2.0},
+    checks={
+        "ate_m": CheckResult(value=0.012345, max=0.04, passed=True),
+        "drift_percent": CheckResult(value=None, max=1, passed=False),
+    },
+)
+NO_WEBGL = """const get = HTMLCanvasElement.prototype.getContext;
+    HTMLCanvasElement.prototype.getContext = function (kind) {
+      return kind.includes("webgl") ? null : get.call(this, kind); }"""
+ROOM = trimesh.creation.box(bounds=[[-5, -3, 0], [5, 3, 3]])
+WORLD = (ROOM.vertices, ROOM.faces, np.tile(np.uint8([0, 255, 0]), (12, 1)))
+
+
+def circle(start_ns=0):
+    """The estimate is 1 cm off in x, 2 cm/s in y and 0.5° in yaw, and once 30 cm in z."""
+    stamps = start_ns + np.arange(3001) * 10**7
+    angle = np.linspace(0, 6, len(stamps))
+    position = np.column_stack([2 * np.cos(angle), 2 * np.sin(angle), 1 + angle / 20])
+    attitude = Rotation.from_euler("z", angle[:, None])
+    truth = Track(stamps, position, attitude.as_quat(), np.gradient(position, 0.01, axis=0))
+    estimate = Track(
+        stamps,
+        position + np.array([0.01, 0, 0]),
+        (Rotation.from_euler("z", 0.5, degrees=True) * attitude).as_quat(),
+        truth.velocity + np.array([0, 0.02, 0]),
+    )
+    estimate.position[1234, 2] += 0.3
+    sigma = np.repeat([np.radians(0.1), 0.02, 0.03], 3)
+    return Log(
+        estimate,
+        np.tile(np.diag(sigma**2), (len(stamps), 1, 1)),
+        truth,
+        desired=dataclasses.replace(truth, position=position * (1.2, 1.2, 1)),
+        events=[Event(start_ns + 6 * 10**9, "estimator", "tracking lost")],
+        sensor_stamps={"imu0": stamps, "cam0": np.delete(stamps[::5], range(121, 140))},
+        frames=[Image("cam0", int(t), np.full((40, 60), 99, np.uint8)) for t in stamps[::1000]],
+    )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    executable = next(found, None)
+    if executable is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=executable, args=["--enable-unsafe-swiftshader"]
+        )
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a report, and afterwards checks that it raised no error and asked for nothing."""
+    page = browser.new_page()
+    path = tmp_path / "report.html"
+    problems = []
+    page.on("console", lambda entry: entry.type == "error" and problems.append(entry.text))
+    page.on("pageerror", lambda error: problems.append(str(error)))
+    page.on("request", lambda r: r.url == path.as_uri() or problems.append(r.url))
+
+    def open_report(summary, log, world=None, width=1200, script=""):
+        write_report(path, summary, log, world)
+        page.set_viewport_size({"width": width, "height": 800})
+        page.add_init_script(script)
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-drawn]", timeout=120_000)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        return page
+
+    yield open_report
+    page.close()
+    assert problems == []
+
+
+def chart(page, title):
+    return page.locator(".charts figure", has_text=title)
+
+
+def drawn(page, title, trace):
+    """The values of a trace, as plotly decoded them."""
+    script = "(plot, name) => Array.from(plot._fullData.find((t) => t.name === name).y)"
+    return np.array(chart(page, title).locator(".plot").evaluate(script, trace), dtype=float)
+
+
+def share_of_pixels(page, colour):
+    """How much of the 3-D view has nearly the hue of a colour."""
+    picture = PIL.Image.open(io.BytesIO(page.locator("#flight").screenshot())).convert("RGB")
+    pixels = np.array(picture, dtype=float)
+    pixels -= pixels.mean(axis=2, keepdims=True)
+    hue = np.array(colour) - np.mean(colour)
+    along = pixels @ hue / np.linalg.norm(hue)
+    return np.mean(along > np.maximum(0.97 * np.linalg.norm(pixels, axis=2), 60))
+
+
+def test_a_whole_flight(show):
+    page = show(SUMMARY, circle(), WORLD)
+    text = " ".join(page.inner_text("main").split())
+    for expected in (
+        "Failed The vehicle crashed. 1 of 2 checks failed. hit a wall",
+        "Real-time factor 2.5×",
+        "Fail Drift drift_percent no value ≤ 1 %",
+        "Pass ATE ate_m 0.0123 m ≤ 0.04 m 31 %",
+        "peak_speed_m_s 2 m/s",
+        "cam0 camera 582 20 Hz 1 s",
+        "6.00 s estimator tracking lost",
+        "0.5° rms · 0 % in 3σ",
+    ):
+        assert expected in text
+    assert page.locator(".charts .plot:has(path.js-line)").count() == 12
+    assert page.locator(".barlayer .point").count() == 4
+    assert page.evaluate("[...document.images].map((image) => image.naturalWidth)") == [60] * 4
+
+    assert np.allclose(drawn(page, "Position x", "Error"), 0.01)
+    assert np.allclose(drawn(page, "Position x", "3σ"), 0.06)
+    assert drawn(page, "Position z", "Error").max() == pytest.approx(0.3)
+    assert np.allclose(drawn(page, "Velocity y", "Error"), 0.02)
+    assert np.allclose(drawn(page, "Attitude about z", "3σ"), 0.3)
+    assert np.allclose(drawn(page, "Tracking error", "Distance"), 0.4)
+
+    scene = page.evaluate("document.getElementById('flight').layout.scene")
+    scales = [np.ptp(scene[f"{a}axis"]["range"]) / scene["aspectratio"][a] for a in "xyz"]
+    assert np.allclose(scales, scales[0])
+    assert share_of_pixels(page, (0, 255, 0)) > 0.05
+    page.click("text=No world")
+    page.click("#view >> text=Top")
+    assert share_of_pixels(page, (0, 255, 0)) == 0
+    assert share_of_pixels(page, (0x12, 0x61, 0xC4)) > 5e-4
+
+    ranges = "[...document.querySelectorAll('[id^=chart]')].map((p) => p._fullLayout.xaxis.range)"
+    page.evaluate("Plotly.relayout('chart-1', {'xaxis.range': [3, 4]}).then(() => null)")
+    assert page.evaluate(ranges) == [[3, 4]] * 13
+    chart(page, "Speed").locator(".plot").dblclick(delay=30)
+    page.wait_for_function(f"{ranges}.every(([from, to]) => from === 0 && to === 30)")
+
+
+def test_users_text_stays_text(show):
+    text = "</script><!--<script><img src=x onerror=\"window.ran=1\"><a href='x'>%{x}</a>&amp;"
+    sensor = '"><b>$x$&lt;</b>'
+    summary = SUMMARY.model_copy(
+        update=dict.fromkeys(["name", "description", "estimator", "reason"], text)
+        | {
+            "sensors_used": {sensor: text},
+            "metrics": {text: 1.0},
+            "checks": {text: CheckResult(value=1, min=2, passed=False)},
+        }
+    )
+    log = dataclasses.replace(
+        circle(),
+        events=[Event(15 * 10**9, text, text)],
+        frames=[Image(text, 0, np.zeros((8, 8), np.uint8))],
+    )
+    page = show(summary, log, width=380, script=NO_WEBGL)
+    assert page.inner_text("h1") == page.inner_text(".reason") == text
+    assert page.title().startswith(text)
+    assert page.locator(".events td").all_inner_texts()[1:] == [text, text]
+    assert page.get_attribute("img", "alt").startswith(text)
+    assert sensor in page.locator(".ytick text").all_text_contents()
+    page.locator("section:has(.sensors) .scatterlayer .point").hover(force=True)
+    assert "<img src=x" in page.locator(".hovertext").text_content()
+    assert page.locator("a, img").count() == 1
+    assert page.evaluate("window.ran") is None
+
+
+def test_a_data_set_with_no_truth_in_a_browser_with_no_webgl(show):
+    log = dataclasses.replace(circle(1403636580838555648), truth=None, desired=None)
+    page = show(SUMMARY.model_copy(update={"seed": None}), log, script=NO_WEBGL)
+    assert page.locator("#flight .scatterlayer path.js-line").count() == 1
+    assert "no truth" in chart(page, "Position x").inner_text()
+    assert page.locator(".events td").first.inner_text() == "6.00\xa0s"
+
+
+def test_a_diverged_estimate_leaves_the_true_flight_in_view(show):
+    log = circle()
+    log.estimate.position[2000:] *= np.logspace(0, 300, 1001)[:, None]
+    log.estimate.position[2900:] = log.estimate.q_xyzw[2900:] = log.covariance[2900:] = np.nan
+    log.covariance[2500:2900] = np.inf
+    log.events.extend(Event(i, "filter", "rejected") for i in range(999))
+    page = show(SUMMARY, log)
+    assert page.evaluate("document.getElementById('flight').layout.scene.xaxis.range[1]") < 10
+    assert "600 more events" in page.inner_text(".events")
+
+
+@pytest.mark.parametrize("rows", [0, 1])
+def test_a_run_that_ended_at_once(show, rows):
+    full = circle()
+    track = Track(*(values[:rows] for values in dataclasses.astuple(full.truth)))
+    summary = SUMMARY.model_copy(update={"sim_time_s": 0, "wall_time_s": 0, "checks": {}})
+    page = show(summary, Log(track, full.covariance[:rows], track), WORLD)
+    assert "It has no checks" in page.inner_text(".verdict")
+    assert page.locator("#flight canvas").count() == rows
