@@ -1,8 +1,10 @@
 """The base of everything that a user can set, and the value types that settings share."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 
 class Settings(BaseModel):
@@ -11,6 +13,22 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(unknown("key", key, cls.model_fields))
+        return given
+
+
+def unknown(kind: str, given: object, known: Iterable[str]) -> str:
+    """The words for a name that is not `known`: they offer the nearest, or else all of them."""
+    names, text = sorted(known), str(given)[:60]
+    if nearest := get_close_matches(text.lower(), names, n=1):
+        return f"unknown {kind} {text!r}; did you mean {nearest[0]!r}?"
+    return f"unknown {kind} {text!r}; choose from {', '.join(names) or 'none'}"
 
 
 def _refuse_bool(value: Any) -> Any:

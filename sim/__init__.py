@@ -1,0 +1,30 @@
+"""quadloop's test bench. The names listed here are its public Python interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sim.errors import InputError
+
+if TYPE_CHECKING:
+    from sim.exporting import export_world
+    from sim.replaying import replay
+    from sim.running import run
+    from sim.scenario.library import bundled
+    from sim.summary import Summary
+
+__all__ = ["InputError", "Summary", "bundled", "export_world", "replay", "run"]
+
+# Imported when first used, so that `quadloop --help` loads no heavy package.
+_HOMES = {
+    "Summary": "sim.summary",
+    "bundled": "sim.scenario.library",
+    "export_world": "sim.exporting",
+    "replay": "sim.replaying",
+    "run": "sim.running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sim' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

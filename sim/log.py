@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from autonomy.arrays import Floats, Ints
+import numpy as np
+
+from autonomy.arrays import Bools, Floats, Ints
 from autonomy.calibration import Calibration
 from autonomy.messages import Event, Image, Message
 
@@ -24,6 +26,10 @@ class Track:
     def __len__(self) -> int:
         return len(self.stamps_ns)
 
+    def rows(self, chosen: Bools) -> "Track":
+        velocity = None if self.velocity is None else self.velocity[chosen]
+        return Track(self.stamps_ns[chosen], self.position[chosen], self.q_xyzw[chosen], velocity)
+
 
 @dataclass(frozen=True)
 class Log:
@@ -39,6 +45,10 @@ class Log:
     """For each sensor, the stamps of the messages that reached the stack."""
     frames: list[Image] = field(default_factory=list)
     """A few images of the first camera, spread over the run."""
+    cruise_ns: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    """The stamps at which a step other than a take-off or a landing was being flown."""
+    aligned: bool = False
+    """Whether the estimate had a frame of its own, and was moved rigidly onto the truth."""
 
 
 class Delivery(NamedTuple):

@@ -1,12 +1,17 @@
 """The verdict on a run, as `summary.json` stores it."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import BaseModel
 
 Outcome = Literal[
     "completed", "crashed", "diverged", "estimate_lost", "timeout", "interrupted", "error"
 ]
+
+
+class Ending(NamedTuple):
+    outcome: Outcome
+    reason: str = ""
 
 
 class CheckResult(BaseModel, frozen=True):

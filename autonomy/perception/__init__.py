@@ -1,0 +1,1 @@
+"""From images to tracked features and stereo matches."""

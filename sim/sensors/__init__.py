@@ -1,0 +1,1 @@
+"""Simulated sensors: they turn the true state into the messages that the stack receives."""

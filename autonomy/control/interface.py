@@ -1,0 +1,23 @@
+"""What every controller offers."""
+
+from typing import Protocol
+
+from autonomy.arrays import Floats
+from autonomy.estimation.interface import Estimate
+from autonomy.geometry.vec3 import Vec3
+
+
+class Controller(Protocol):
+    """Two loops: `track` or `hold` sets a goal, which `rotor_speeds` pursues at a higher rate."""
+
+    @property
+    def load(self) -> float:
+        """The thrust now asked for, over the weight."""
+
+    def track(self, estimate: Estimate, reference: Floats, dt: float) -> None:
+        """Follow `reference` (5, 4): x, y, z and yaw, and their first four derivatives."""
+
+    def hold(self, load: float) -> None:
+        """Push with `load` times the weight and only damp rotation. It needs no estimate."""
+
+    def rotor_speeds(self, body_rate: Vec3, dt: float) -> Floats: ...

@@ -1,0 +1,157 @@
+"""Visual odometry on the main camera's frames, with scale from the second camera's."""
+
+import math
+
+import numpy as np
+
+from autonomy.arrays import Bools, Bytes, Floats
+from autonomy.estimation.fisheye_stereo.local_map import LocalMap
+from autonomy.estimation.fisheye_stereo.pose import MIN_LANDMARKS, Solution, solve_pose
+from autonomy.estimation.fisheye_stereo.stereo_rig import MATCH_SIGMA, StereoRig
+from autonomy.geometry import se3
+from autonomy.geometry.lenses import Lens
+from autonomy.geometry.rays import lengths
+from autonomy.perception import patches, stereo
+from autonomy.perception.epipolar import two_point_ransac
+from autonomy.perception.tracker import FeatureTracker
+from autonomy.streams import stream
+
+TRACK_SIGMA = 0.2
+"""px."""
+EPIPOLAR_TOLERANCE = 1.0
+"""px, on top of what the gyro's bias may do."""
+MAPPING_PARALLAX = 1.0
+"""px at a typical depth. Until the camera has moved so far, a frame adds nothing to the map."""
+STEREO_DOUBT = 1.5
+"""A stereo sighting's σ over the match's own, for what is left of the calibration's error."""
+SCALE_DRIFT = 0.01
+"""The σ by which the map's scale wanders between stereo frames."""
+MAX_SCALE_ERROR = 0.2
+"""A map that surely differs from the stereo pair by more than this share has failed."""
+FIRST_NEARNESS = 0.4
+"""1/m, the guess before any depth is known."""
+MIN_NEARNESS = 0.02
+
+
+class Odometry:
+    """Poses are in the map's own frame, which drifts, and starts anew after a failure."""
+
+    def step(self, image: Bytes, T_previous_cam: Floats, gyro_doubt: float) -> Solution | None:
+        """Follow the camera into `image`, given its motion by the IMU. None if there is no map."""
+        self.T_map_cam = guess = self.T_map_cam @ T_previous_cam
+        self._track(image, guess, T_previous_cam[:3, :3], gyro_doubt)
+        solution = self._locate(guess) if self.has_map else None
+        if solution:
+            self._triangulate()
+        self._add_features()
+        return solution
+
+    def step_stereo(self, image: Bytes) -> None:
+        """Use the second camera's `image`, taken with the last one given to `step`."""
+        tracker, rig, centre = self._tracker, self._rig, self.T_map_cam[:3, 3]
+        self._add_features(force=True)
+        T_second_main = se3.inverse(rig.T_main_second)
+        matches = stereo.match(
+            tracker.image,
+            tracker.pixels,
+            self._rays,
+            patches.smooth(image),
+            rig.lens,
+            T_second_main,
+        )
+        if np.isfinite(matches[:, 0]).sum() < MIN_LANDMARKS:
+            return
+        if not self.has_map:
+            self._clear_map()
+        scale = rig.calibrate(matches, self._rays, *self._map.monocular_nearness(centre))
+        if abs(scale.log_ratio) - 3 * scale.sigma > MAX_SCALE_ERROR:
+            self._fail(f"the map's scale is {math.exp(scale.log_ratio):.2f} of the stereo pair's")
+            self._clear_map()
+        else:
+            gain = SCALE_DRIFT**2 / (SCALE_DRIFT**2 + scale.sigma**2)
+            self._map.shrink(centre, math.exp(gain * scale.log_ratio))
+        self._triangulate_stereo(matches)
+
+    def __init__(self, lens: Lens, second_lens: Lens, T_main_second: Floats) -> None:
+        self.T_map_cam = np.eye(4)
+        self.has_map = False
+        self.failures: list[str] = []
+        """Why each map so far was given up."""
+        self.nearness = FIRST_NEARNESS
+        """One over the range of a typical landmark."""
+        self._lens, self._sigma = lens, TRACK_SIGMA * lens.pixel_angle
+        self._tracker = FeatureTracker(lens)
+        self._rig = StereoRig(second_lens, T_main_second)
+        self._map = LocalMap()
+        self._rays = np.empty((0, 3))
+        self._mapped_at = np.zeros(3)
+        self._rng = stream(0, "ransac")
+
+    def _track(
+        self, image: Bytes, guess: Floats, R_previous_cam: Floats, gyro_doubt: float
+    ) -> None:
+        before = self._rays @ R_previous_cam
+        expected = self._map.directions(guess[:3, 3]) @ guess[:3, :3] if self.has_map else before
+        found = self._tracker.track(image, self._lens.project(expected))
+        self._rays = self._lens.unproject(self._tracker.pixels)
+        tolerance = EPIPOLAR_TOLERANCE * self._lens.pixel_angle + 2 * gyro_doubt
+        found[found] = two_point_ransac(before[found], self._rays[found], tolerance, self._rng)
+        self._keep(found)
+
+    def _locate(self, guess: Floats) -> Solution | None:
+        solution = solve_pose(self._map, self._rays, guess, self._sigma, self.nearness, self._rng)
+        if solution is None:
+            self._fail("too few landmarks agree on a pose")
+            return None
+        self.T_map_cam = solution.T_map_cam
+        self._keep(solution.inliers)
+        return solution
+
+    def _triangulate(self) -> None:
+        R, centre = self.T_map_cam[:3, :3], self.T_map_cam[:3, 3]
+        parallax = math.dist(centre, self._mapped_at) * self.nearness
+        if parallax > MAPPING_PARALLAX * self._lens.pixel_angle:
+            self._mapped_at = centre
+            self._map.triangulate(centre, self._rays @ R.T, self._sigma)
+            self._survey()
+
+    def _triangulate_stereo(self, matches: Floats) -> None:
+        rig = self._rig
+        rays = rig.rays(matches, self._rays) @ self.T_map_cam[:3, :3].T
+        sigma = STEREO_DOUBT * MATCH_SIGMA * rig.lens.pixel_angle
+        self._map.triangulate_stereo((self.T_map_cam @ rig.T_main_second)[:3, 3], rays, sigma)
+        self.has_map = self.has_map or np.isfinite(rays[:, 0]).sum() >= MIN_LANDMARKS
+        self._survey()
+
+    def _survey(self) -> None:
+        """Drop landmarks that lie behind the camera, and find how near the others are."""
+        self._keep(self._map.x[:, 2] > -3 * np.sqrt(self._map.covariance[:, 2, 2]))
+        known = self._map.covariance[:, 2, 2] < 1.0
+        if known.any():
+            nearness = self._map.x[:, 2] / lengths(self._map.directions(self.T_map_cam[:3, 3]))
+            self.nearness = max(float(np.median(nearness[known])), MIN_NEARNESS)
+
+    def _add_features(self, force: bool = False) -> None:
+        corners = self._tracker.refill(force)
+        if len(corners):
+            rays = self._lens.unproject(corners)
+            self._rays = np.concatenate([self._rays, rays])
+            self._anchor(rays)
+
+    def _anchor(self, rays: Floats) -> None:
+        R, centre = self.T_map_cam[:3, :3], self.T_map_cam[:3, 3]
+        self._map.add(centre, rays @ R.T, self._sigma, self.nearness)
+
+    def _keep(self, chosen: Bools) -> None:
+        if not chosen.all():
+            self._tracker.keep(chosen)
+            self._map.keep(chosen)
+            self._rays = self._rays[chosen]
+
+    def _clear_map(self) -> None:
+        self._map = LocalMap()
+        self._anchor(self._rays)
+
+    def _fail(self, reason: str) -> None:
+        self.has_map = False
+        self.failures.append(reason)

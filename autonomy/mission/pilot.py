@@ -1,0 +1,197 @@
+"""Flies a mission's steps one after another, and gives up safely when the estimate fails."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.estimation.interface import Estimate
+from autonomy.geometry import quat
+from autonomy.messages import NS_PER_S, Event
+from autonomy.mission import steps
+from autonomy.planning.patterns import circle, figure_eight
+from autonomy.planning.trajectory import Trajectory, rest
+from autonomy.planning.waypoints import Limits, through_waypoints
+
+SETTLING_S = 1.0
+"""Spent on the ground before take-off, while the estimator learns the IMU's biases."""
+SPOOL_UP_S = 0.4
+MAX_UNAIDED_S = 3.0
+"""On the IMU alone for longer than this, the pilot abandons the mission and lands."""
+READY_UNAIDED_S = 0.5
+"""Take-off waits for an estimate at least this fresh."""
+GENTLE_ACCELERATION = 1.5
+"""m/s², for taking off and for braking before an emergency landing."""
+SINK_RAMP_S = 0.8
+TOUCHDOWN_LOAD = 0.55
+TOUCHDOWN_S = 0.1
+"""The vehicle has landed when it has needed under `TOUCHDOWN_LOAD` of its weight for so long."""
+SPIN_DOWN_S = 0.4
+BLIND_LOAD = 0.9
+BLIND_DESCENT_S = 5.0
+"""With no usable estimate at all, the vehicle sinks on `BLIND_LOAD` of its weight for so long."""
+
+
+class Order(NamedTuple):
+    """Track `reference`; or, if there is none, push with `load` times the weight."""
+
+    reference: Floats | None = None
+    load: float = 0.0
+
+
+MOTORS_OFF = Order()
+Orders = Iterator[Order]
+
+
+class Pilot:
+    """Each step is a generator that yields one order for each tick of the position loop."""
+
+    def __init__(self, mission: Sequence[steps.Step], gear_height: float) -> None:
+        self.events: list[Event] = []
+        self.step: steps.Step | None = None
+        self.steps_done = 0
+        self.finished = False
+        self.failure = ""
+        """Why the mission was abandoned, if it was."""
+        self._gear_height = gear_height
+        self._orders = self._fly(mission)
+        self._airborne = self._blind = False
+        self._reference = rest(np.zeros(3), 0.0)
+        self._now_ns = 0
+        self._estimate: Estimate | None = None
+        self._load = 0.0
+
+    def order(self, now_ns: int, estimate: Estimate | None, load: float) -> Order:
+        """What to do now. `load` is the controller's thrust over the weight."""
+        self._now_ns, self._estimate, self._load = now_ns, estimate, load
+        if self._airborne and not self._blind:
+            if not _usable(estimate):
+                self._abandon("the estimate is not finite", self._sink_blind())
+            elif estimate and estimate.unaided_s > MAX_UNAIDED_S and not self.failure:
+                reason = f"no sensor has aided the IMU for {MAX_UNAIDED_S:g} s"
+                self._abandon(reason, self._stop_and_land())
+        order = next(self._orders, None)
+        if order is None:
+            self.finished = True
+            return Order(self._reference) if self._airborne else MOTORS_OFF
+        if order.reference is not None:
+            if not math.isfinite(order.reference.sum()):
+                self._abandon("the reference is not finite", self._sink_blind())
+                return next(self._orders)
+            self._reference = order.reference
+        return order
+
+    def _fly(self, mission: Sequence[steps.Step]) -> Orders:
+        for step in mission:
+            self.step = step
+            self.events.append(Event(self._now_ns, "mission", step.name))
+            match step:
+                case steps.Takeoff():
+                    yield from self._take_off(step)
+                case steps.Hover():
+                    yield from (Order(self._reference) for _ in self._during(step.duration))
+                case steps.Land():
+                    yield from self._land(step.speed)
+                case _:
+                    yield from self._follow(plan(step, self._reference))
+            if self.failure:
+                return
+            self.steps_done += 1
+
+    def _take_off(self, step: steps.Takeoff) -> Orders:
+        yield from (MOTORS_OFF for _ in self._during(SETTLING_S))
+        for _ in self._during(MAX_UNAIDED_S):
+            if self._ready():
+                break
+            yield MOTORS_OFF
+        if self._estimate is None or not self._ready():
+            self._abandon("there is no estimate to take off on", iter(()))
+            return
+        position = np.array(self._estimate.position)
+        self._reference = rest(position, quat.yaw(self._estimate.q_xyzw))
+        yield from (Order(load=t / SPOOL_UP_S) for t in self._during(SPOOL_UP_S))
+        self._airborne = True
+        position[2] += step.height - self._gear_height
+        limits = Limits(step.speed, GENTLE_ACCELERATION, 1.0)
+        yield from self._follow(through_waypoints(self._reference, position[None], None, limits))
+
+    def _land(self, speed: float) -> Orders:
+        above, loaded_s = self._reference, 0.0
+        for t in self._during(math.inf):
+            if self._load > TOUCHDOWN_LOAD or t < SINK_RAMP_S / 4:
+                loaded_s = t
+            elif t - loaded_s >= TOUCHDOWN_S:
+                break
+            yield Order(_sinking(above, speed, t))
+        self._airborne = False
+        self.events.append(Event(self._now_ns, "mission", "touchdown"))
+        yield from (MOTORS_OFF for _ in self._during(SPIN_DOWN_S))
+
+    def _follow(self, trajectory: Trajectory) -> Orders:
+        yield from (Order(trajectory.sample(t)) for t in self._during(trajectory.duration))
+        self._reference = trajectory.sample(trajectory.duration)
+
+    def _stop_and_land(self) -> Orders:
+        position, velocity = self._reference[:2, :3]
+        speed = float(np.linalg.norm(velocity))
+        stop = position + velocity * speed / GENTLE_ACCELERATION
+        limits = Limits(max(speed, 0.5), 2 * GENTLE_ACCELERATION, 1.0)
+        yield from self._follow(through_waypoints(self._reference, stop[None], None, limits))
+        yield from self._land(steps.Land().speed)
+
+    def _sink_blind(self) -> Orders:
+        self._blind = True
+        yield from (Order(load=BLIND_LOAD) for _ in self._during(BLIND_DESCENT_S))
+        self._airborne = False
+
+    def _abandon(self, reason: str, orders: Orders) -> None:
+        self.failure = self.failure or reason
+        self.events.append(Event(self._now_ns, "failsafe", reason))
+        self.step, self._orders = None, orders
+
+    def _ready(self) -> bool:
+        estimate = self._estimate
+        return estimate is not None and _usable(estimate) and estimate.unaided_s < READY_UNAIDED_S
+
+    def _during(self, duration: float) -> Iterator[float]:
+        """The time since it was first asked, once a tick, until `duration` has passed."""
+        start_ns = self._now_ns
+        while (t := (self._now_ns - start_ns) / NS_PER_S) < duration:
+            yield t
+
+
+def plan(step: steps.Step, start: Floats) -> Trajectory:
+    """The trajectory of a step that moves the vehicle on from the reference `start`."""
+    match step:
+        case steps.Waypoints():
+            limits = Limits(step.speed, step.acceleration, math.radians(step.yaw_rate_deg))
+            points = np.array(step.points)
+            if step.face == "forward":
+                return through_waypoints(start, points, "forward", limits, step.minimise)
+            headings = None if step.yaw_deg is None else [math.radians(y) for y in step.yaw_deg]
+            return through_waypoints(start, points, headings, limits, step.minimise)
+        case steps.Turn():
+            limits = Limits(1.0, GENTLE_ACCELERATION, math.radians(step.yaw_rate_deg))
+            return through_waypoints(start, start[:1, :3], [math.radians(step.yaw_deg)], limits)
+        case steps.Pattern():
+            pattern = circle if isinstance(step, steps.Circle) else figure_eight
+            return pattern(start, step.radius, step.speed, step.laps, step.acceleration)
+    raise TypeError(f"{step.name} has no trajectory")
+
+
+def _sinking(above: Floats, speed: float, t: float) -> Floats:
+    """The reference `t` into a descent from rest at `above` that eases into `speed`."""
+    s = min(t / SINK_RAMP_S, 1.0)
+    reference = above.copy()
+    reference[0, 2] -= speed * (SINK_RAMP_S * s**3 * (1 - s / 2) + max(t - SINK_RAMP_S, 0.0))
+    reference[1, 2] = -speed * s * s * (3 - 2 * s)
+    reference[2, 2] = -speed * 6 * s * (1 - s) / SINK_RAMP_S
+    return reference
+
+
+def _usable(estimate: Estimate | None) -> bool:
+    return estimate is not None and math.isfinite(
+        sum(estimate.position) + sum(estimate.velocity) + sum(estimate.q_xyzw)
+    )

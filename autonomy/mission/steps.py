@@ -1,0 +1,112 @@
+"""The steps of a mission. Positions and headings are in the world frame."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from autonomy.settings import Count, Number, Point, Settings
+
+MAX_WAYPOINTS = 10_000
+Speed = Annotated[Number, Field(ge=0.01, le=50)]
+Acceleration = Annotated[Number, Field(ge=0.01, le=50)]
+YawRate = Annotated[Number, Field(ge=1, le=720)]
+Heading = Annotated[Number, Field(ge=-3600, le=3600)]
+
+
+class Step(Settings):
+    name: ClassVar[str]
+
+
+class Takeoff(Step):
+    """Start the motors and climb straight up."""
+
+    name = "takeoff"
+    height: Number = Field(1.2, ge=0.3, le=1000)
+    """m above the ground that the vehicle stands on."""
+    speed: Speed = 0.8
+    """m/s."""
+
+
+class Waypoints(Step):
+    """Fly a smooth curve through points, and stop at the last."""
+
+    name = "waypoints"
+    points: list[Point] = Field(min_length=1, max_length=MAX_WAYPOINTS)
+    """m."""
+    speed: Speed = 1.0
+    """The limit, m/s."""
+    acceleration: Acceleration = 2.0
+    """The limit, m/s²."""
+    face: Literal["fixed", "forward"] = "fixed"
+    """Keep the heading, or look along the path."""
+    yaw_deg: list[Heading] | None = None
+    """A heading for each point, in place of `face`."""
+    yaw_rate_deg: YawRate = 60.0
+    """The limit, degrees a second."""
+    minimise: Literal["snap", "jerk"] = "snap"
+    """The derivative that the curve keeps small."""
+
+    @model_validator(mode="after")
+    def _one_heading_a_point(self) -> Self:
+        if self.yaw_deg is not None and self.face == "forward":
+            raise ValueError("give either yaw_deg or `face: forward`, not both")
+        if self.yaw_deg is not None and len(self.yaw_deg) != len(self.points):
+            raise ValueError(
+                f"yaw_deg has {len(self.yaw_deg)} headings for {len(self.points)} points; "
+                "give one for each"
+            )
+        return self
+
+
+class Pattern(Step):
+    radius: Number = Field(1.0, ge=0.1, le=1000)
+    """m."""
+    speed: Speed = 1.0
+    """The peak, m/s."""
+    laps: Count = Field(1, ge=1, le=1000)
+    """How many times round."""
+    acceleration: Acceleration = 1.5
+    """Along the path, when starting and stopping, m/s²."""
+
+
+class FigureEight(Pattern):
+    """Two circles, one ahead of the vehicle and one behind it, at a fixed heading."""
+
+    name = "figure_eight"
+
+
+class Circle(Pattern):
+    """A circle to the vehicle's left, at a fixed heading."""
+
+    name = "circle"
+
+
+class Turn(Step):
+    """Turn on the spot, the short way round."""
+
+    name = "turn"
+    yaw_deg: Heading
+    """The heading to end at, anticlockwise from east."""
+    yaw_rate_deg: YawRate = 60.0
+    """The limit, degrees a second."""
+
+
+class Hover(Step):
+    """Hold the position and heading."""
+
+    name = "hover"
+    duration: Number = Field(5.0, gt=0, le=86_400)
+    """s."""
+
+
+class Land(Step):
+    """Sink until the ground takes the weight, then stop the motors."""
+
+    name = "land"
+    speed: Number = Field(0.5, ge=0.1, le=5)
+    """m/s."""
+
+
+STEPS: dict[str, type[Step]] = {
+    step.name: step for step in (Takeoff, Waypoints, FigureEight, Circle, Turn, Hover, Land)
+}

@@ -1,0 +1,125 @@
+"""Shi-Tomasi corners, followed by KLT on the distorted image.
+
+Pyramidal KLT from frame to frame gathers error. So each feature is then aligned with the patch in
+which it was first seen, under an affine warp (Shi and Tomasi 1994). That removes the drift, and
+shows up false corners where a near edge slides across a far one.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from autonomy.arrays import Bools, Bytes, Floats, Floats32
+from autonomy.geometry.lenses import Lens
+from autonomy.perception import patches
+
+CELLS = 260
+"""The image is cut into about this many cells, and each that is empty may get a new corner."""
+REFILL_SHARE = 0.9
+"""Corners are sought when fewer are left than this share of those after the last search."""
+REFILL_FRAMES = 10
+"""And after this many frames at the latest."""
+MIN_CORNER_STRENGTH = 3.0
+"""The smaller eigenvalue of the mean gradient product, (grey levels / px)²."""
+BORDER = patches.RADIUS + 2
+KLT_WINDOW = (13, 13)
+KLT_LEVELS = 2
+KLT_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.1)
+MIN_CORRELATION = 0.85
+MAX_CORRECTION = 2.0
+"""px. A feature is lost if the affine alignment ends further than this from KLT's answer."""
+RENEWAL_CORRELATION = 0.93
+RENEWAL_DEFORMATION = 0.4
+"""A patch that matches worse, or is more deformed, is cut afresh from the newest image."""
+
+_CORNER_BLOCK = 7
+
+
+class FeatureTracker:
+    """Features keep their order: `keep` removes some, and `refill` appends."""
+
+    def __init__(self, lens: Lens) -> None:
+        self._cell = max(round(math.sqrt(lens.width * lens.height / CELLS)), 4)
+        seen = np.isfinite(lens.pixel_rays()[..., 0]).astype(np.uint8)
+        square = np.ones((2 * BORDER + 1, 2 * BORDER + 1), np.uint8)
+        self._usable = cv2.erode(seen, square, borderType=cv2.BORDER_CONSTANT, borderValue=(0,))
+        self._lens = lens
+        self._raw: Bytes = np.zeros_like(seen)
+        self.image: Floats32 = patches.smooth(self._raw)
+        """The newest image, smoothed."""
+        self._warps = patches.upright(np.empty((0, 2)))
+        self._patches = patches.cut(self.image, self.pixels)
+        self._refill_below, self._frames_since_refill = 1.0, 0
+
+    @property
+    def pixels(self) -> Floats:
+        return np.ascontiguousarray(self._warps[:, :, 2])
+
+    def track(self, raw: Bytes, guesses: Floats) -> Bools:
+        """Move on to the next image, starting from `guesses` (n, 2). Returns which were found."""
+        previous, self._raw, self.image = self._raw, raw, patches.smooth(raw)
+        self._frames_since_refill += 1
+        if not len(guesses):
+            return np.zeros(0, dtype=bool)
+        found = self._lens.contains(guesses)
+        guesses = np.where(found[:, None], guesses, self.pixels).astype(np.float32)
+        coarse, _, _ = cv2.calcOpticalFlowPyrLK(
+            previous,
+            raw,
+            self.pixels.astype(np.float32),
+            guesses,
+            winSize=KLT_WINDOW,
+            maxLevel=KLT_LEVELS,
+            criteria=KLT_STOP,
+            flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+        )
+        self._warps[:, :, 2] = coarse
+        correlation = patches.align(self.image, self._patches, self._warps)
+        pixels = self.pixels
+        found &= (correlation > MIN_CORRELATION) & self._is_usable(pixels)
+        found &= np.linalg.norm(pixels - coarse, axis=1) < MAX_CORRECTION
+
+        deformation = np.abs(self._warps[:, :, :2] - np.eye(2)).max(axis=(1, 2))
+        stale = found & ((correlation < RENEWAL_CORRELATION) | (deformation > RENEWAL_DEFORMATION))
+        self._patches[stale] = patches.cut(self.image, pixels[stale])
+        self._warps[stale] = patches.upright(pixels[stale])
+        return found
+
+    def keep(self, chosen: Bools) -> None:
+        self._warps, self._patches = self._warps[chosen], self._patches[chosen]
+
+    def refill(self, force: bool = False) -> Floats:
+        """Add corners where there are none, if it is time to. Returns the new pixels (m, 2)."""
+        due = len(self._warps) < self._refill_below or self._frames_since_refill >= REFILL_FRAMES
+        if not (due or force):
+            return np.empty((0, 2))
+        corners = self._detect()
+        self._warps = np.concatenate([self._warps, patches.upright(corners)])
+        self._patches = np.concatenate([self._patches, patches.cut(self.image, corners)])
+        self._refill_below, self._frames_since_refill = max(REFILL_SHARE * len(self._warps), 1), 0
+        return corners
+
+    def _detect(self) -> Floats:
+        """The strongest corner of each empty cell that keeps its distance from other features."""
+        cell, (height, width) = self._cell, self.image.shape
+        # OpenCV's scaling leaves the mean product of gradients that are twice the true ones.
+        strength = cv2.cornerMinEigenVal(self.image, _CORNER_BLOCK) / 4
+        taken = np.rint(self.pixels).astype(int)
+        crowded = np.zeros((height, width), np.uint8)
+        crowded[taken[:, 1], taken[:, 0]] = 1
+        reach = np.ones((cell | 1, cell | 1), np.uint8)
+        peaks = strength == cv2.dilate(strength, np.ones((_CORNER_BLOCK, _CORNER_BLOCK), np.uint8))
+        peaks &= (strength > MIN_CORNER_STRENGTH) & (self._usable > cv2.dilate(crowded, reach))
+
+        rows, columns = np.divmod(np.flatnonzero(peaks), width)
+        order = np.argsort(-strength[rows, columns], kind="stable")
+        corners = np.column_stack([columns, rows])[order]
+        cells = np.concatenate([taken, corners]) // cell @ (1, width)
+        firsts = np.unique(cells, return_index=True)[1] - len(taken)
+        return np.asarray(corners[firsts[firsts >= 0]], dtype=float)
+
+    def _is_usable(self, pixels: Floats) -> Bools:
+        inside = self._lens.contains(pixels)
+        columns, rows = np.rint(np.where(inside[:, None], pixels, 0)).astype(int).T
+        return np.asarray(inside & (self._usable[rows, columns] > 0))

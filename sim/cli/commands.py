@@ -1,0 +1,120 @@
+"""The commands. Each is a thin call of a function in `sim`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import sim
+from sim.cli import terminal
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+RUNS = Path("runs")
+
+app = typer.Typer(
+    help="Fly a simulated quadrotor on its own sensors, with a complete flight stack.",
+    epilog="Exit status: 0 all checks hold; 1 a check or the flight failed; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A bundled name, or the path of a YAML file.")
+]
+SeedOption = Annotated[
+    int | None, typer.Option(metavar="N", min=0, help="In place of the scenario's seed.")
+]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")
+]
+
+
+@app.command("list")
+def list_bundled() -> None:
+    """List the bundled scenarios and worlds."""
+    terminal.print_table("Scenarios", sim.bundled("scenario"))
+    typer.echo()
+    terminal.print_table("Worlds", sim.bundled("world"))
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument,
+    seed: SeedOption = None,
+    out: OutOption = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key; may be repeated."),
+    ] = None,
+    record: Annotated[
+        bool, typer.Option("--record", help="Keep every sensor message, for replay.")
+    ] = False,
+) -> None:
+    """Fly one scenario, and write its run folder."""
+    out = out or RUNS / Path(scenario).stem
+    with _exit_on_trouble(), terminal.progress() as progress:
+        overrides = dict(map(_parse_assignment, assignments or []))
+        summary = sim.run(
+            scenario, out, seed=seed, overrides=overrides, record=record, progress=progress
+        )
+    terminal.print_summary(summary, out)
+    raise typer.Exit(0 if summary.passed else FAILED)
+
+
+@app.command()
+def replay(
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="A run made with --record, or an EuRoC folder.")
+    ],
+    estimator: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="By default the one that flew, or fisheye-stereo."),
+    ] = None,
+    start: Annotated[float, typer.Option(metavar="SECONDS", help="Skip this much.")] = 0.0,
+    out: OutOption = None,
+) -> None:
+    """Run an estimator on a recorded run or a real data set."""
+    out = out or RUNS / f"{data.resolve().name}-replay"
+    with _exit_on_trouble(), terminal.progress() as progress:
+        summary = sim.replay(data, out, estimator=estimator, start=start, progress=progress)
+    terminal.print_summary(summary, out)
+    raise typer.Exit(0 if summary.passed else FAILED)
+
+
+@app.command()
+def world(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A scenario or a world: a name or a path.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .glb or .ply mesh, or a .png.")],
+    seed: SeedOption = None,
+) -> None:
+    """Write a scenario's world as a mesh or a picture."""
+    with _exit_on_trouble(), terminal.progress():
+        sim.export_world(scenario, out, seed=seed)
+    typer.echo(f"Wrote {out}")
+
+
+def _parse_assignment(assignment: str) -> tuple[str, Any]:
+    from sim.formats.yaml_file import parse_yaml
+
+    key, equals, value = assignment.partition("=")
+    if not equals:
+        raise sim.InputError(f"--set {assignment}: should be KEY=VALUE, as in wind.speed=3")
+    return key.strip(), parse_yaml(value, f"--set {key}")
+
+
+@contextmanager
+def _exit_on_trouble() -> Iterator[None]:
+    try:
+        yield
+    except sim.InputError as error:
+        typer.echo(f"quadloop: {error}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt as interrupt:
+        typer.echo(f"quadloop: {str(interrupt) or 'interrupted'}", err=True)
+        raise typer.Exit(INTERRUPTED) from None

@@ -1,0 +1,99 @@
+"""What the commands show: results on standard output, progress on standard error."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from sim.stepping import Progress
+    from sim.summary import CheckResult, Summary
+
+PLAIN_LINE_INTERVAL_S = 5.0
+COMPILING = "Compiling kernels for this machine. It happens once, and takes a minute or two."
+
+
+def print_table(title: str, rows: Mapping[str, str]) -> None:
+    typer.secho(title, bold=True)
+    width = max(map(len, rows), default=0)
+    for name, text in rows.items():
+        typer.echo(f"  {name:<{width}}  {text}".rstrip())
+
+
+def print_summary(summary: Summary, folder: Path) -> None:
+    verdict, colour = ("PASSED", "green") if summary.passed else ("FAILED", "red")
+    seed = "" if summary.seed is None else f", seed {summary.seed}"
+    ending = f"{summary.outcome} ({summary.reason})" if summary.reason else summary.outcome
+    rows = {name: f"{value:<10.4g}" for name, value in summary.metrics.items()}
+    for name, check in summary.checks.items():
+        rows[name] = rows.get(name, f"{'none':<10}") + _describe(check)
+    print_table(f"{typer.style(verdict, fg=colour)} {summary.name}{seed}: {ending}", rows)
+    pace = summary.sim_time_s / summary.wall_time_s
+    typer.echo(f"{summary.sim_time_s:.1f} s in {summary.wall_time_s:.1f} s, {pace:.1f}x real time")
+    typer.echo(f"Report: {folder / 'report.html'}")
+
+
+def _describe(check: CheckResult) -> str:
+    bounds = [f"{s} {b:g}" for s, b in ((">=", check.min), ("<=", check.max)) if b is not None]
+    mark = typer.style("ok", fg="green") if check.passed else typer.style("FAILED", fg="red")
+    return f" {' and '.join(bounds)}  {mark}"
+
+
+@contextmanager
+def progress() -> Iterator[Progress]:
+    """A bar on a terminal, and plain lines elsewhere; both say when kernels are being compiled."""
+    if not sys.stderr.isatty():
+        with _on_first_compile(lambda: typer.echo(COMPILING, err=True)):
+            yield _plain_lines()
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = bars.SpinnerColumn(), bars.BarColumn(), bars.TextColumn("{task.description}")
+    with (
+        bars.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar,
+        _on_first_compile(lambda: console.print(COMPILING)),
+    ):
+        task = bar.add_task("preparing", total=1.0)
+        yield lambda share, text: bar.update(task, completed=share, description=text)
+
+
+def _plain_lines() -> Progress:
+    last = -math.inf
+
+    def show(share: float, text: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= PLAIN_LINE_INTERVAL_S:
+            last = time.monotonic()
+            typer.echo(f"{share:4.0%} {text}", err=True)
+
+    return show
+
+
+@contextmanager
+def _on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """numba sends its compile event only for a kernel that is not in its cache."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,89 @@
+"""The numbers that describe a run."""
+
+import math
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from sim.evaluation.errors import align, interpolate, state_errors, transform
+from sim.log import Log, Track
+
+METRICS = {
+    "collisions": "Touches other than the landing gear on the ground",
+    "distance_m": "The length of the true path",
+    "final_error_m": "The estimate's position error at the end, with no alignment",
+    "drift_percent": "`final_error_m` over `distance_m`, on a path of 1 m or more",
+    "final_yaw_error_deg": "The estimate's heading error at the end",
+    "ate_m": "The rms position error after a rigid alignment without scale",
+    "position_error_sigma_m": "σ of the estimated minus the true position*",
+    "velocity_error_sigma_m_s": "σ of the estimated minus the true velocity*",
+    "attitude_error_sigma_deg": "σ of the rotation from the true to the estimated attitude*",
+    "tracking_error_sigma_m": "σ of the true minus the desired position*",
+    "tracking_error_rms_m": "The rms distance between the true and the desired position†",
+    "max_speed_m_s": "The highest true speed†",
+    "mean_speed_m_s": "The mean true speed†",
+    "max_tilt_deg": "The greatest true tilt†",
+}
+"""† Over the mission without its take-offs and landings. * Likewise, and on the worst axis."""
+
+MIN_DRIFT_DISTANCE = 1.0
+
+
+def measure(log: Log) -> dict[str, float]:
+    """Every metric that the log allows."""
+    if log.truth is None:
+        return {}
+    known = np.isfinite(interpolate(log.truth, log.estimate.stamps_ns).position[:, 0])
+    if not known.any():
+        return {}
+    estimate = log.estimate.rows(known)
+    truth = interpolate(log.truth, estimate.stamps_ns)
+    errors = state_errors(estimate, truth)
+    metrics = {
+        "distance_m": np.linalg.norm(np.diff(truth.position, axis=0), axis=1).sum(),
+        "ate_m": absolute_trajectory_error(estimate, truth),
+    }
+    if log.aligned:
+        return {name: float(value) for name, value in metrics.items()}
+
+    metrics["final_error_m"] = np.linalg.norm(errors.position[-1])
+    metrics["final_yaw_error_deg"] = math.degrees(abs(errors.rotation[-1, 2]))
+    if metrics["distance_m"] >= MIN_DRIFT_DISTANCE:
+        metrics["drift_percent"] = 100 * metrics["final_error_m"] / metrics["distance_m"]
+
+    chosen = np.isin(estimate.stamps_ns, log.cruise_ns)
+    if not chosen.any():
+        chosen[:] = True
+    metrics["position_error_sigma_m"] = _worst_sigma(errors.position[chosen])
+    metrics["attitude_error_sigma_deg"] = math.degrees(_worst_sigma(errors.rotation[chosen]))
+    if errors.velocity is not None:
+        metrics["velocity_error_sigma_m_s"] = _worst_sigma(errors.velocity[chosen])
+    metrics |= _flight_metrics(truth.rows(chosen), log.desired)
+    return {name: float(metrics[name]) for name in METRICS if name in metrics}
+
+
+def absolute_trajectory_error(estimate: Track, truth: Track) -> float:
+    return _rms(state_errors(transform(align(estimate, truth), estimate), truth).position)
+
+
+def _flight_metrics(truth: Track, desired: Track | None) -> dict[str, float]:
+    x, y = truth.q_xyzw[:, 0], truth.q_xyzw[:, 1]
+    metrics = {"max_tilt_deg": math.degrees(2 * math.asin(min(np.hypot(x, y).max(), 1.0)))}
+    if truth.velocity is not None:
+        speed = np.linalg.norm(truth.velocity, axis=1)
+        metrics |= {"max_speed_m_s": speed.max(), "mean_speed_m_s": speed.mean()}
+    if desired is not None:
+        off_course = state_errors(truth, desired).position
+        off_course = off_course[np.isfinite(off_course[:, 0])]
+        if len(off_course):
+            metrics["tracking_error_sigma_m"] = _worst_sigma(off_course)
+            metrics["tracking_error_rms_m"] = _rms(off_course)
+    return metrics
+
+
+def _worst_sigma(errors: Floats) -> float:
+    return float(errors.std(axis=0).max())
+
+
+def _rms(errors: Floats) -> float:
+    return math.sqrt(np.mean(np.sum(errors**2, axis=1)))

@@ -1,0 +1,15 @@
+"""A scenario's world as a file."""
+
+from pathlib import Path
+
+from sim.scenario.loader import load_world
+from sim.world import export
+from sim.world.build import build_world
+
+
+def export_world(scenario: str | Path, out: str | Path, *, seed: int | None = None) -> None:
+    """Write the world of `scenario` as a mesh (`.glb`, `.ply`) or a picture (`.png`).
+
+    A world's own name or file will do in place of a scenario.
+    """
+    export.export_world(build_world(*load_world(scenario, seed)), Path(out))

@@ -1,0 +1,129 @@
+"""The lockstep loop: world → vehicle → sensors → messages → stack → rotor command → vehicle."""
+
+import math
+
+import numpy as np
+
+from autonomy.calibration import Calibration, Start
+from autonomy.control import CONTROLLERS, Airframe
+from autonomy.estimation import ESTIMATORS, UnsuitableSensors
+from autonomy.geometry import quat, vec3
+from autonomy.messages import to_ns
+from autonomy.mission.steps import Land, Takeoff
+from autonomy.stack import ATTITUDE_PERIOD_NS, POSITION_PERIOD_NS, Stack
+from autonomy.streams import stream
+from sim.errors import InputError
+from sim.formats.recording import Recorder
+from sim.log import Log
+from sim.logbook import Logbook
+from sim.render.renderer import Renderer
+from sim.scenario.schema import Scenario
+from sim.sensors.interface import Surroundings
+from sim.sensors.suite import SensorSuite
+from sim.summary import Ending
+from sim.vehicle import dynamics
+from sim.vehicle.vehicle import Vehicle
+from sim.vehicle.wind import Wind
+from sim.world.scene import Scene
+
+DIVERGED_M = 5.0
+DIVERGED_SHARE = 0.2
+"""An estimate has diverged when it is off by `DIVERGED_M` plus this share of the path so far."""
+
+
+class Flight:
+    """One vehicle with its stack. Raises `InputError` if the scenario cannot be flown."""
+
+    def step(self) -> Ending | None:
+        """Fly one period of the position loop. Returns how the flight ended, once it has."""
+        vehicle, sensors, stack = self.vehicle, self._sensors, self.stack
+        for _ in range(POSITION_PERIOD_NS // ATTITUDE_PERIOD_NS):
+            now_ns = vehicle.now_ns
+            for message in sensors.poll(now_ns, vehicle.state_at):
+                self._logbook.add_message(message)
+                if self.recorder:
+                    self.recorder.write(now_ns, message)
+                stack.receive(message)
+            command = stack.command(now_ns)
+            if now_ns % POSITION_PERIOD_NS == 0 and (ending := self._observe(now_ns)):
+                return ending
+            vehicle.advance(command, self._wind.velocity(now_ns))
+        return None
+
+    def __init__(self, scenario: Scenario, scene: Scene) -> None:
+        around = Surroundings(Renderer(scene), scenario.vehicle, scenario.origin)
+        self.vehicle = _standing_vehicle(scenario, around)
+        self.recorder: Recorder | None = None
+        self.observed_ns = 0
+        """The last time that was logged."""
+        self._wind = Wind(scenario.wind, stream(scenario.seed, "wind"))
+        self._sensors = SensorSuite(scenario.sensors, scenario.faults, around, scenario.seed)
+        self._logbook = Logbook(sorted(scenario.sensors))
+        self._limit_ns = to_ns(scenario.time_limit)
+        self._position, self._path = vec3.load(self.vehicle.state, dynamics.POSITION), 0.0
+        heading = quat.yaw(quat.load(self.vehicle.state, dynamics.ATTITUDE))
+        self.calibration = Calibration(
+            sensors=self._sensors.calibrations(scenario.calibration_error),
+            start=Start(position=self._position, yaw=heading),
+        )
+        self.stack = _stack(scenario, self.calibration)
+
+    def log(self) -> Log:
+        faults = self._sensors.events(self.observed_ns)
+        return self._logbook.log(self.stack.events + self.vehicle.events + faults)
+
+    def _observe(self, now_ns: int) -> Ending | None:
+        """Log the true, estimated and desired state, and judge whether the flight is over."""
+        estimate, pilot, state = self.stack.estimate, self.stack.pilot, self.vehicle.state
+        self.observed_ns = now_ns
+        self._logbook.add_truth(now_ns, state)
+        if estimate:
+            self._logbook.add_estimate(estimate)
+        if (reference := self.stack.order.reference) is not None:
+            cruising = pilot.step is not None and type(pilot.step) not in (Takeoff, Land)
+            self._logbook.add_reference(now_ns, reference, cruising)
+
+        position = vec3.load(state, dynamics.POSITION)
+        self._path += math.dist(position, self._position)
+        self._position = position
+        error = math.dist(estimate.position, position) if estimate else 0.0
+        if self.vehicle.crash:
+            return Ending(
+                "crashed", ", after ".join(filter(None, [self.vehicle.crash, pilot.failure]))
+            )
+        if error > DIVERGED_M + DIVERGED_SHARE * self._path:
+            return Ending("diverged", f"the estimate is {error:.1f} m from the truth")
+        if pilot.finished:
+            return Ending("estimate_lost", pilot.failure) if pilot.failure else Ending("completed")
+        if now_ns >= self._limit_ns:
+            return Ending("timeout", "the mission did not end within time_limit")
+        return None
+
+
+def _standing_vehicle(scenario: Scenario, around: Surroundings) -> Vehicle:
+    spec, start = scenario.vehicle, scenario.start
+    centre = np.add(start.position, (0.0, 0.0, spec.gear_height))
+    rotors = len(spec.airframe().rotor_spins)
+    state = dynamics.at_rest(centre, math.radians(start.yaw_deg), rotors)
+    vehicle = Vehicle(spec, around.renderer.geometry, state, ATTITUDE_PERIOD_NS)
+    try:
+        vehicle.set_down()
+    except InputError as error:
+        raise InputError(f"start.position: {list(start.position)} {error}") from None
+    return vehicle
+
+
+def _stack(scenario: Scenario, calibration: Calibration) -> Stack:
+    try:
+        estimator = ESTIMATORS[scenario.stack.estimator](calibration)
+    except UnsuitableSensors as error:
+        raise InputError(f"sensors: the estimator {scenario.stack.estimator} {error}") from None
+    airframe = _told_airframe(scenario)
+    controller = CONTROLLERS[scenario.stack.controller](airframe)
+    return Stack(estimator, controller, scenario.mission, airframe)
+
+
+def _told_airframe(scenario: Scenario) -> Airframe:
+    true, sigma = scenario.vehicle.airframe(), scenario.calibration_error.airframe_percent / 100
+    mass, thrust = np.exp(stream(scenario.seed, "calibration").normal(0, sigma, 2)).tolist()
+    return true._replace(mass=true.mass * mass, thrust_coefficient=true.thrust_coefficient * thrust)

@@ -1,0 +1,84 @@
+"""Collects a `Log` while a flight or a replay runs."""
+
+import math
+from array import array
+from collections.abc import Iterable
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.estimation import Estimate
+from autonomy.messages import Event, Image, Message
+from sim.log import Log, Track
+
+MAX_FRAMES = 16
+
+
+class _Rows:
+    """A growing track, in packed arrays: 88 bytes a row."""
+
+    def __init__(self) -> None:
+        self._stamps_ns, self._values = array("q"), array("d")
+
+    def add(self, stamp_ns: int, position_velocity_attitude: Iterable[float]) -> None:
+        self._stamps_ns.append(stamp_ns)
+        self._values.extend(position_velocity_attitude)
+
+    def track(self) -> Track:
+        values = np.array(self._values).reshape(-1, 10)
+        stamps_ns = np.array(self._stamps_ns, dtype=np.int64)
+        return Track(stamps_ns, values[:, :3], values[:, 6:], values[:, 3:6])
+
+
+class Logbook:
+    def __init__(self, sensors: Iterable[str]) -> None:
+        self._estimate, self._truth, self._desired = _Rows(), _Rows(), _Rows()
+        self._covariance = bytearray()
+        self._cruise_ns = array("q")
+        self._stamps = {name: array("q") for name in sensors}
+        self._frames: list[Image] = []
+        self._frame_stride = 1
+
+    def add_message(self, message: Message) -> None:
+        self._stamps[message.sensor].append(message.stamp_ns)
+        if isinstance(message, Image):
+            self._keep_some(message)
+
+    def add_estimate(self, estimate: Estimate) -> None:
+        values = estimate.position + estimate.velocity + estimate.q_xyzw
+        self._estimate.add(estimate.stamp_ns, values)
+        self._covariance += estimate.covariance.tobytes()
+
+    def add_truth(self, stamp_ns: int, state: Floats) -> None:
+        self._truth.add(stamp_ns, state[:10].tolist())
+
+    def add_reference(self, stamp_ns: int, reference: Floats, cruising: bool) -> None:
+        (x, y, z, yaw), (vx, vy, vz, _) = reference[:2].tolist()
+        self._desired.add(
+            stamp_ns, (x, y, z, vx, vy, vz, 0, 0, math.sin(yaw / 2), math.cos(yaw / 2))
+        )
+        if cruising:
+            self._cruise_ns.append(stamp_ns)
+
+    def log(self, events: list[Event]) -> Log:
+        truth, desired = self._truth.track(), self._desired.track()
+        return Log(
+            estimate=self._estimate.track(),
+            covariance=np.frombuffer(self._covariance).reshape(-1, 9, 9),
+            truth=truth if len(truth) else None,
+            desired=desired if len(desired) else None,
+            events=sorted(events, key=lambda event: event.stamp_ns),
+            sensor_stamps={name: np.array(s, dtype=np.int64) for name, s in self._stamps.items()},
+            frames=self._frames,
+            cruise_ns=np.array(self._cruise_ns, dtype=np.int64),
+        )
+
+    def _keep_some(self, image: Image) -> None:
+        """Keep evenly spaced frames of the first camera, however long the run turns out."""
+        if self._frames and image.sensor != self._frames[0].sensor:
+            return
+        if (len(self._stamps[image.sensor]) - 1) % self._frame_stride == 0:
+            self._frames.append(image)
+        if len(self._frames) > MAX_FRAMES:
+            self._frames = self._frames[::2]
+            self._frame_stride *= 2

@@ -1,0 +1,89 @@
+"""One flight, from a scenario to a run folder."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from autonomy.messages import NS_PER_S
+from sim.errors import InputError
+from sim.evaluation.metrics import measure
+from sim.flight import Flight
+from sim.formats.recording import Recorder
+from sim.formats.run_folder import RunFolder
+from sim.scenario.loader import dump_scenario, load_scenario
+from sim.scenario.schema import Check
+from sim.stepping import Interrupted, Progress, step_to_the_end
+from sim.summary import CheckResult, Summary
+from sim.world.build import build_world
+from sim.world.preview import preview_mesh
+
+
+def run(
+    scenario: str | Path,
+    out: str | Path,
+    *,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    record: bool = False,
+    progress: Progress | None = None,
+) -> Summary:
+    """Fly `scenario`, a bundled name or a path, and write the run folder `out`.
+
+    `overrides` maps dotted keys to values. Bad input raises `InputError` before `out` is touched.
+    Ctrl-C writes what was flown, and then raises `KeyboardInterrupt`.
+    """
+    spec = load_scenario(scenario, overrides, seed)
+    scene = build_world(spec.world, spec.seed)
+    try:
+        flight = Flight(spec, scene)
+    except InputError as error:
+        raise InputError(f"{scenario}: {error}") from None
+    folder = RunFolder(out)
+    folder.write_scenario(dump_scenario(spec))
+
+    def report() -> None:
+        if progress:
+            pilot, seconds = flight.stack.pilot, flight.observed_ns / NS_PER_S
+            doing = pilot.step.name if pilot.step else "failsafe"
+            progress(pilot.steps_done / len(spec.mission), f"{doing}, {seconds:.0f} s flown")
+
+    with ExitStack() as files:
+        if record:
+            flight.recorder = files.enter_context(
+                Recorder(folder.recording_path, flight.calibration)
+            )
+        ending, wall_time_s = step_to_the_end(flight.step, report)
+        if flight.recorder:
+            flight.recorder.close(flight.observed_ns)
+
+    log = flight.log()
+    metrics = {"collisions": float(flight.vehicle.collisions), **measure(log)}
+    checks = {name: _judge(check, metrics.get(name)) for name, check in spec.checks.items()}
+    summary = Summary(
+        name=Path(scenario).stem,
+        description=spec.description,
+        estimator=spec.stack.estimator,
+        passed=ending.outcome == "completed" and all(check.passed for check in checks.values()),
+        outcome=ending.outcome,
+        reason=ending.reason,
+        seed=spec.seed,
+        sim_time_s=flight.observed_ns / NS_PER_S,
+        wall_time_s=wall_time_s,
+        sensors_used={name: sensor.type for name, sensor in sorted(spec.sensors.items())},
+        metrics=metrics,
+        checks=checks,
+    )
+    folder.finish(summary, log, preview_mesh(scene, log.truth.position) if log.truth else None)
+    if ending.outcome == "interrupted":
+        raise Interrupted(folder.path)
+    return summary
+
+
+def _judge(check: Check, value: float | None) -> CheckResult:
+    passed = (
+        value is not None
+        and (check.min is None or value >= check.min)
+        and (check.max is None or value <= check.max)
+    )
+    return CheckResult(value=value, min=check.min, max=check.max, passed=passed)

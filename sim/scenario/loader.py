@@ -1,0 +1,138 @@
+"""From a scenario's file, what it extends, and overrides, to a checked `Scenario`."""
+
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from sim.errors import InputError
+from sim.formats.yaml_file import dump_yaml, read_yaml
+from sim.scenario.library import Kind, bundled, find
+from sim.scenario.problems import describe
+from sim.scenario.schema import DEFAULT_SEED, FORMAT_VERSION, Scenario
+from sim.world.spec import WorldSpec
+
+MAX_EXTENDS = 20
+Tree = dict[str, Any]
+
+
+def load_scenario(
+    reference: str | Path, overrides: Mapping[str, Any] | None = None, seed: int | None = None
+) -> Scenario:
+    """Read a bundled name or a path. `overrides` maps dotted keys to values."""
+    tree = _read_with_parents(find("scenario", str(reference), Path()), ())
+    for key, value in (overrides or {}).items():
+        _override(tree, key, deepcopy(value))
+    if seed is not None:
+        tree["seed"] = seed
+    for section in ("sensors", "checks"):
+        if isinstance(tree.get(section), dict):
+            tree[section] = {name: v for name, v in tree[section].items() if v is not None}
+    try:
+        return Scenario.model_validate(tree)
+    except ValidationError as error:
+        raise InputError(f"{reference}: {describe(error, tree)}") from None
+
+
+def load_world(reference: str | Path, seed: int | None = None) -> tuple[WorldSpec, int]:
+    """The world and the seed of a scenario, or of a world's own name or file."""
+    is_world = str(reference) in bundled("world")
+    path = find("world" if is_world else "scenario", str(reference), Path())
+    tree = _read_mapping(path)
+    if "type" not in tree:
+        scenario = load_scenario(reference, seed=seed)
+        return scenario.world, scenario.seed
+    tree.pop("description", None)
+    try:
+        return TypeAdapter(WorldSpec).validate_python(tree), DEFAULT_SEED if seed is None else seed
+    except ValidationError as error:
+        raise InputError(f"{reference}: {describe(error, tree)}") from None
+
+
+def dump_scenario(scenario: Scenario) -> str:
+    """YAML with every value written out, which depends on no other file."""
+    return dump_yaml(scenario.model_dump(mode="json"))
+
+
+def _read_with_parents(path: Path, children: tuple[Path, ...]) -> Tree:
+    if path.resolve() in children or len(children) > MAX_EXTENDS:
+        raise InputError(f"{path}: extends: goes in a circle, or over {MAX_EXTENDS} files deep")
+    tree = _read_mapping(path)
+    parent: Tree = {}
+    if (name := tree.pop("extends", None)) is not None:
+        parent_path = _find("scenario", name, path.parent, f"{path}: extends")
+        parent = _read_with_parents(parent_path, (*children, path.resolve()))
+        parent.pop("description", None)
+    for key in ("world", "vehicle"):
+        if isinstance(tree.get(key), str):
+            parent.pop(key, None)
+    return _merged(parent, _with_names_expanded(tree, path.parent, str(path)))
+
+
+def _read_mapping(path: Path) -> Tree:
+    tree = read_yaml(path)
+    if not isinstance(tree, dict):
+        raise InputError(f"{path}: should hold keys and their values, such as `world: lab`")
+    version = tree.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version: is {version!r}, and this quadloop reads {FORMAT_VERSION}; "
+            "upgrade quadloop"
+        )
+    return tree
+
+
+def _with_names_expanded(tree: Tree, folder: Path, source: str) -> Tree:
+    """Write out a world or a vehicle that is only named, so that its keys can be overridden."""
+    if isinstance(tree.get("world"), str):
+        tree["world"] = _read_mapping(_find("world", tree["world"], folder, f"{source}: world"))
+        tree["world"].pop("description", None)
+    if isinstance(tree.get("vehicle"), str):
+        tree["vehicle"] = {"type": tree["vehicle"]}
+    return tree
+
+
+def _find(kind: Kind, reference: Any, folder: Path, where: str) -> Path:
+    try:
+        return find(kind, str(reference), folder)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _merged(parent: Tree, child: Tree) -> Tree:
+    """Mappings merge, unless the child gives another `type`; all else is replaced."""
+    if child.get("type", parent.get("type")) != parent.get("type", child.get("type")):
+        return child
+    merged = dict(parent)
+    for key, value in child.items():
+        both_mappings = isinstance(value, dict) and isinstance(parent.get(key), dict)
+        merged[key] = _merged(parent[key], value) if both_mappings else value
+    return merged
+
+
+def _override(tree: Tree, key: str, value: Any) -> None:
+    """Set a dotted key. A number in it picks an item of a list."""
+    node: Any = tree
+    *parents, last = key.split(".")
+    for part in parents:
+        slot = _slot(node, part, key)
+        child = node[slot] if isinstance(node, list) else node.get(slot)
+        if isinstance(node, list) and isinstance(child, str):
+            child = {child: {}}  # A step written as its bare name.
+        # Copied, because a YAML alias may share it with another key.
+        node[slot] = {} if child is None else copy(child)
+        node = node[slot]
+    node[_slot(node, last, key)] = value
+    _with_names_expanded(tree, Path(), "--set")
+
+
+def _slot(node: Any, part: str, key: str) -> str | int:
+    if isinstance(node, dict) and part:
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"--set {key}: {part!r} is no key of {node!r:.60}; check the dots")
+    if not (part.isdecimal() and len(part) < 10 and int(part) < len(node)):
+        raise InputError(f"--set {key}: {part!r} should pick an item, from 0 to {len(node) - 1}")
+    return int(part)

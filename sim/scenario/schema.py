@@ -1,0 +1,158 @@
+"""Everything that a scenario can say."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    model_validator,
+)
+
+from autonomy.control import CONTROLLERS
+from autonomy.estimation import ESTIMATORS
+from autonomy.mission.steps import STEPS, Heading, Land, Step, Takeoff
+from autonomy.settings import Count, Number, Point, Settings, unknown
+from sim.evaluation.metrics import METRICS
+from sim.sensors.spec import Blackout, CalibrationError, Origin, SensorSpec
+from sim.vehicle.spec import VehicleSpec, WindSpec
+from sim.world.spec import WorldSpec
+
+FORMAT_VERSION = 1
+DEFAULT_SEED = 1
+MAX_SENSORS = 32
+MAX_STEPS = 10_000
+
+
+def _one_of(kind: str, known: Iterable[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in known:
+            raise ValueError(unknown(kind, name, known))
+        return name
+
+    return AfterValidator(check)
+
+
+def _sensor_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
+        raise ValueError("a sensor's name is a letter and up to 39 letters, digits, _ or -")
+    return name
+
+
+def _read_step(given: Any) -> Step:
+    """A step is written as its name, or as its name and its keys."""
+    if isinstance(given, Step):
+        return given
+    if isinstance(given, str):
+        given = {given: None}
+    if not isinstance(given, dict) or len(given) != 1:
+        raise ValueError("should be one step, such as `land` or `hover: {duration: 5}`")
+    ((name, keys),) = given.items()
+    if name not in STEPS:
+        raise ValueError(unknown("step", name, STEPS))
+    return _step_reader(name).validate_python({name: {} if keys is None else keys})[name]
+
+
+@cache
+def _step_reader(name: str) -> TypeAdapter[dict[str, Step]]:
+    # As a mapping, so that an error's path has the step's name in it.
+    return TypeAdapter(dict[str, STEPS[name]])  # type: ignore[valid-type]
+
+
+AnyStep = Annotated[
+    Step,
+    PlainValidator(_read_step),
+    PlainSerializer(lambda step: {step.name: step.model_dump(mode="json")}),
+]
+
+
+class StartSpec(Settings):
+    """Where the vehicle stands when the flight begins."""
+
+    position: Point = (0.0, 0.0, 0.0)
+    """The point on the ground under the vehicle, m."""
+    yaw_deg: Heading = 0.0
+    """Anticlockwise from east."""
+
+
+class StackSpec(Settings):
+    """The parts of the flight stack, by name."""
+
+    estimator: Annotated[str, _one_of("estimator", ESTIMATORS)] = "fisheye-stereo"
+    """`fisheye-stereo` or `mocap`."""
+    controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
+    """`geometric`."""
+
+
+class Check(Settings):
+    """Bounds on a metric."""
+
+    min: Number | None = None
+    """The lowest value that passes."""
+    max: Number | None = None
+    """The highest value that passes."""
+
+    @model_validator(mode="after")
+    def _can_pass_and_fail(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("a check needs min or max")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max; swap them")
+        return self
+
+
+class Scenario(Settings):
+    """One flight: what is flown, where, with which sensors, and what must hold."""
+
+    format_version: Literal[1] = 1
+    """Of the scenario format."""
+    description: str = Field("", max_length=2000)
+    """Shown by `quadloop list` and in the report."""
+    seed: Count = Field(DEFAULT_SEED, ge=0, lt=2**63)
+    """Decides the noise, the calibration's error, the gusts and the world's details."""
+    world: WorldSpec
+    """A bundled name, a path, or a description in place."""
+    vehicle: VehicleSpec = VehicleSpec.model_validate({})
+    """A type's name, or a type and the values that differ from it."""
+    start: StartSpec = StartSpec()
+    wind: WindSpec = WindSpec()
+    origin: Origin = Origin()
+    sensors: dict[Annotated[str, AfterValidator(_sensor_name)], SensorSpec] = Field(
+        min_length=1, max_length=MAX_SENSORS
+    )
+    """By name. An estimator uses the first ones by name of the types that it needs."""
+    calibration_error: CalibrationError = CalibrationError()
+    stack: StackSpec = StackSpec()
+    mission: list[AnyStep] = Field(min_length=1, max_length=MAX_STEPS)
+    """The steps, in order."""
+    faults: list[Blackout] = Field([], max_length=1000)
+    """Each has a `kind`."""
+    time_limit: Number = Field(3600.0, gt=0, le=86_400)
+    """The flight ends with the outcome `timeout` after this long, s."""
+    checks: dict[Annotated[str, _one_of("metric", METRICS)], Check] = {}
+    """By the name of a metric."""
+
+    @model_validator(mode="after")
+    def _faults_name_sensors(self) -> Self:
+        for i, fault in enumerate(self.faults):
+            if fault.sensor not in self.sensors:
+                raise ValueError(
+                    f"faults.{i}.sensor: {unknown('sensor', fault.sensor, self.sensors)}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _takes_off_before_it_flies(self) -> Self:
+        airborne = False
+        for i, step in enumerate(self.mission):
+            if isinstance(step, Takeoff) and airborne:
+                raise ValueError(f"mission.{i}: takeoff while in the air; land first, or remove it")
+            if not isinstance(step, Takeoff) and not airborne:
+                raise ValueError(f"mission.{i}: {step.name} on the ground; put takeoff before it")
+            airborne = not isinstance(step, Land)
+        return self

@@ -1,0 +1,65 @@
+"""Drives a flight or a replay to its end, whatever that is, so that its results can be kept."""
+
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sim.errors import InputError
+from sim.summary import Ending
+
+Progress = Callable[[float, str], None]
+"""Called now and then with the share of the work that is done, and what is going on."""
+
+_STEPS_BETWEEN_REPORTS = 25
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run, and `folder` holds it up to there."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(f"interrupted; the run so far is in {folder}")
+        self.folder = folder
+
+
+def step_to_the_end(
+    step: Callable[[], Ending | None], report: Callable[[], None]
+) -> tuple[Ending, float]:
+    """Call `step` until it gives an ending. Returns that, and the wall time taken."""
+    began, count = time.perf_counter(), 0
+    with _deferred_interrupt() as interrupt:
+        try:
+            while (ending := step()) is None and not interrupt.is_set():
+                count += 1
+                if count % _STEPS_BETWEEN_REPORTS == 0:
+                    report()
+        except InputError:
+            raise
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            where = f"{Path(place.filename).name}, line {place.lineno}"
+            ending = Ending("error", f"{type(error).__name__} in {where}: {error}")
+    return ending or Ending("interrupted", "Ctrl-C"), time.perf_counter() - began
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Let a first Ctrl-C only set a flag, so that the log ends on a whole step."""
+    interrupt = threading.Event()
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not ours or threading.current_thread() is not threading.main_thread():
+        yield interrupt
+        return
+
+    def defer(*_: object) -> None:
+        interrupt.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, defer)
+    try:
+        yield interrupt
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
