@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints, Ints32
-from autonomy.compiled import inlined, kernel
+from sim.render.compiling import entry, subroutine
 
 MAX_DEPTH = 96
 """No leaf lies deeper, so a traversal stack of this length cannot overflow."""
 _SAH_DEPTH = MAX_DEPTH - 32  # Below this, nodes are halved, which ends within 31 levels.
 _LEAF_SIZE = 4
 _BINS = 16
-_BINNED_TRIANGLES = 128  # A larger node chooses its split from an even sample of about this many.
+_BINNED_TRIANGLES = 512  # A larger node chooses its split from an even sample of about this many.
 _PADDING = 1e-5  # m. Boxes grow by this much, so that rounding never hides a triangle.
 
 
@@ -53,7 +53,7 @@ def build_bvh(triangles: Floats32) -> Bvh:
     return Bvh(boxes, links.astype(np.int32), np.take(triangles, source, axis=0), source)
 
 
-@kernel
+@entry
 def _split_nodes(extents: Floats32, source: Ints, links: Ints, stack: Ints, bins: Floats32) -> int:
     """Split the root until leaves are small, reordering `extents` (n, 6) and `source` (n,).
 
@@ -90,7 +90,7 @@ def _split_nodes(extents: Floats32, source: Ints, links: Ints, stack: Ints, bins
 _COUNT, _UPPER_COST = 6, 7
 
 
-@kernel
+@subroutine
 def _choose_split(extents: Floats32, first: int, end: int, bins: Floats32) -> tuple[int, float]:
     """The axis and the position, as low + high of a triangle's box, of the cheapest split."""
     stride = 1 + (end - first) // _BINNED_TRIANGLES
@@ -126,7 +126,7 @@ def _choose_split(extents: Floats32, first: int, end: int, bins: Floats32) -> tu
     return best_axis, best_position
 
 
-@kernel
+@subroutine
 def _empty(bins: Floats32, b: int) -> None:
     for k in range(3):
         bins[b, k] = np.inf
@@ -134,14 +134,14 @@ def _empty(bins: Floats32, b: int) -> None:
     bins[b, _COUNT] = 0
 
 
-@inlined
+@subroutine
 def _grow(boxes: Floats32, i: int, others: Floats32, j: int) -> None:
     for k in range(3):
         boxes[i, k] = min(boxes[i, k], others[j, k])
         boxes[i, k + 3] = max(boxes[i, k + 3], others[j, k + 3])
 
 
-@kernel
+@subroutine
 def _sweep(bins: Floats32, b: int) -> float:
     """Add bin `b` to the running union, and return its half area times its count."""
     _grow(bins, _BINS, bins, b)
@@ -152,7 +152,7 @@ def _sweep(bins: Floats32, b: int) -> float:
     return float((x * y + y * z + z * x) * bins[_BINS, _COUNT])
 
 
-@kernel
+@subroutine
 def _partition(
     extents: Floats32, source: Ints, first: int, end: int, axis: int, position: float
 ) -> int:
@@ -167,7 +167,7 @@ def _partition(
     return middle
 
 
-@kernel
+@entry
 def _fit_boxes(extents: Floats32, links: Ints, boxes: Floats32) -> None:
     """Fill `boxes` from the leaves up: children always come after their parent."""
     for node in range(len(links) - 1, -1, -1):

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from autonomy.arrays import Bools, Bytes, Floats, Floats32
-from autonomy.compiled import fast_kernel
 from autonomy.geometry.lenses import Lens
 from autonomy.settings import NonNegative, Number, Positive, Settings
+from sim.render.blur import MotionBlur
+from sim.render.compiling import entry
 from sim.render.renderer import View
-from sim.render.textures import LUMINANCE, blend
-from sim.render.tiles import ray_steps
+from sim.render.textures import LUMINANCE
 
 SENSITIVITY = 100.0
 """The share of full scale that unit radiance fills in a second, at unit gain."""
@@ -21,12 +21,11 @@ MIN_EXPOSURE = 1e-5
 LENS_SOFTNESS = 0.5
 """px. The σ of the lens's point spread."""
 
-_TARGET = 0.2  # The share of full scale to which auto-exposure brings the metered radiance.
+_TARGET = 0.24  # The share of full scale to which auto-exposure brings the metered radiance.
 _METER_STRIDE = 4  # px between metered pixels.
 _METER_CLIP = 4.0  # A lamp or window counts as at most this many times the median.
 _SKY_WEIGHT = 0.02  # Of a sky pixel in the meter.
 _TOE = 0.01  # The response is linear well below this share of full scale, and a root above it.
-_MAX_BLUR_TAPS = 32
 _NOISE_TABLE_BITS = 16
 
 
@@ -56,7 +55,7 @@ class Imager:
         rays = lens.pixel_rays()
         self._has_ray: Bools = np.isfinite(rays[..., 2])
         self._transmission = _transmission(lens, self._has_ray, settings.vignetting)
-        self._flow_basis = _flow_basis(rays)
+        self._blur = MotionBlur(rays)
         self._normal_table = _normal_table()
         self._log_exposure: float | None = None
         self.exposure = 0.0
@@ -73,7 +72,7 @@ class Imager:
         self._adapt(view, dt)
         light = view.radiance
         if self._settings.motion_blur:
-            light = self._smear(view, v_cam, w_cam)
+            light = self._blur.smear(view, v_cam * self.exposure, w_cam * self.exposure)
         light = np.asarray(cv2.GaussianBlur(light, (3, 3), LENS_SOFTNESS))
         return self._read_out(light)
 
@@ -87,16 +86,6 @@ class Imager:
         self._log_exposure = float(wanted)
         self.exposure = min(float(np.exp(wanted)), settings.max_exposure)
         self.gain = float(np.exp(wanted)) / self.exposure
-
-    def _smear(self, view: View, v_cam: Floats, w_cam: Floats) -> Floats32:
-        motion = (np.concatenate([v_cam, w_cam]) * self.exposure).astype(np.float32)
-        basis = self._flow_basis
-        streaks = (motion[:3] @ basis[:, :3]) * view.inverse_range.ravel() + motion[3:] @ basis[
-            :, 3:
-        ]
-        smeared = np.empty_like(view.radiance)
-        _average_streaks(view.radiance, streaks.reshape(2, *smeared.shape), smeared)
-        return smeared
 
     def _read_out(self, light: Floats32) -> Bytes:
         draws = self._rng.bit_generator.random_raw(light.size // 4 + 1).view(np.uint16)
@@ -140,19 +129,6 @@ def _transmission(lens: Lens, has_ray: Bools, vignetting: float) -> Floats32:
     return np.where(has_ray, 1 - vignetting * radius_squared / farthest, 0).astype(np.float32)
 
 
-def _flow_basis(rays: Floats) -> Floats32:
-    """(2, 6, h w) the image's motion in px for a unit of (velocity / range, rate of turn)."""
-    right, down = ray_steps(rays, axis=1), ray_steps(rays, axis=0)
-    with np.errstate(all="ignore"):
-        area = np.sum(np.cross(right, down) * rays, axis=-1, keepdims=True)
-        # Dotted with a change of the ray, these give the change of column and of row.
-        to_pixels = np.stack([np.cross(down, rays), np.cross(rays, right)]) / area
-    # The ray d to a fixed point changes by −v / range − w × d, less a part along d.
-    basis = np.concatenate([-to_pixels, np.cross(to_pixels, rays)], axis=-1).reshape(2, -1, 6)
-    basis = np.where(np.isfinite(basis), basis, 0)
-    return np.ascontiguousarray(basis.transpose(0, 2, 1), np.float32)
-
-
 def _normal_table() -> Floats32:
     """Evenly spaced quantiles of the unit Gaussian: a random entry is a cheap Gaussian draw."""
     from scipy.special import ndtri
@@ -161,32 +137,7 @@ def _normal_table() -> Floats32:
     return np.asarray(ndtri((np.arange(size) + 0.5) / size), np.float32)
 
 
-@fast_kernel
-def _average_streaks(image: Floats32, streaks: Floats32, smeared: Floats32) -> None:
-    """Average `image` (h, w) along the streak (2, h, w), in px, that is centred on each pixel."""
-    height, width = image.shape
-    for y in range(height):
-        for x in range(width):
-            dx, dy = streaks[0, y, x], streaks[1, y, x]
-            length = np.sqrt(dx * dx + dy * dy)
-            if not length > 0.3:
-                smeared[y, x] = image[y, x]
-                continue
-            taps = int(min(length + 2, _MAX_BLUR_TAPS))
-            total = np.float32(0)
-            for tap in range(taps):
-                along = np.float32((tap + 0.5) / taps - 0.5)
-                u = min(max(np.float32(x) + along * dx, np.float32(0)), np.float32(width - 1.001))
-                v = min(max(np.float32(y) + along * dy, np.float32(0)), np.float32(height - 1.001))
-                column, row = int(u), int(v)
-                across = u - np.float32(column)
-                upper = blend(image[row, column], image[row, column + 1], across)
-                lower = blend(image[row + 1, column], image[row + 1, column + 1], across)
-                total += blend(upper, lower, v - np.float32(row))
-            smeared[y, x] = total / np.float32(taps)
-
-
-@fast_kernel
+@entry
 def _digitise(
     light: Floats32,
     transmission: Floats32,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32, Ints32
-from autonomy.compiled import kernel
 from sim.render.bvh import Bvh
+from sim.render.compiling import entry, subroutine
 from sim.render.queries import cast_ray, new_stack
 from sim.render.tiles import Record, Records
 from sim.render.vectors import Vec, as_vec, corner, cross, dot, length, minus, moved, row, scaled
@@ -19,13 +19,16 @@ from sim.world.scene import Scene
 LAMP_SPACING = 0.15
 """m between light samples on a face that a lamp may reach."""
 SUN_SPACING = 0.4
-"""m between light samples elsewhere."""
+"""m between light samples on other flat or level faces: walls, floors and the ground."""
+FOLIAGE_SPACING = 1.5
+"""m between light samples on the rest, which out of doors is mostly trees."""
 LAMP_RADIUS = 0.25
 """m. Nothing this close to a lamp casts a shadow, so that its own fitting does not hide it."""
 
 _MAX_CELLS = 256  # Along one edge.
 _LIFT = 0.02  # m. Shadow rays start this far off the surface, and as far inside its rim.
 _AMBIENT_SLOPE = (0.12, 0.07, 0.25)  # The ambient light on a normal n is 1 + n · this.
+_LEVEL = 0.9  # The upward part of the normal above which a face counts as level.
 _FLAT = 0.9999  # The cosine between shading normals above which a face counts as flat.
 
 SURFACE = np.dtype(
@@ -37,7 +40,8 @@ SURFACE = np.dtype(
         ("anchor_uv", np.float32, (2,)),
         ("cells", np.int32, (2,)),
         ("first_sample", np.int32),
-        ("material", np.int32),
+        ("material", np.int16),
+        ("look", np.int16),  # Equal for faces of one material that point roughly the same way.
     ]
 )
 
@@ -98,14 +102,14 @@ class Lightmaps:
         while not _bake_new_faces(
             self._bvh,
             self._sources,
-            faces.ravel(),
+            faces,
             (self.slots, self.surfaces, self.samples, self._used),
             *scratch,
         ):
             self.samples = np.concatenate([self.samples, np.zeros_like(self.samples)])
 
 
-@kernel
+@entry
 def _bake_new_faces(
     bvh: Bvh,
     sources: _Sources,
@@ -124,7 +128,7 @@ def _bake_new_faces(
         surface = surfaces[used[0]]
         patch = _describe(bvh, sources, face, surface)
         lamps = near_lamps[: _list_lamps(sources.lamps, patch, near_lamps)]
-        _lay_grid(surface, patch, LAMP_SPACING if len(lamps) else SUN_SPACING)
+        _lay_grid(surface, patch, len(lamps) > 0)
         surface.first_sample = used[1]
         used[1] += _light_grid(bvh, sources, lamps, patch, surface, samples[used[1] :], stack)
         slots[face] = used[0]
@@ -132,7 +136,7 @@ def _bake_new_faces(
     return True
 
 
-@kernel
+@subroutine
 def _describe(bvh: Bvh, sources: _Sources, face: int, surface: Record) -> _Patch:
     """Fill in the plane and the texture mapping of `surface`.
 
@@ -168,13 +172,20 @@ def _describe(bvh: Bvh, sources: _Sources, face: int, surface: Record) -> _Patch
             surface.gradient[j, k] = along_u * gradient_u[k] + along_v * gradient_v[k]
             surface.anchor_uv[j] = uv - np.floor(uv)
     surface.material = sources.material[source]
+    surface.look = 3 * surface.material + _main_axis(normal)
     normal_anchor = scaled(corner(sources.normals, source, a), side)
     normal_u = scaled(corner(sources.normals, source, b), side)
     normal_v = scaled(corner(sources.normals, source, c), side)
     return _Patch(anchor, edge_u, edge_v, normal, normal_anchor, normal_u, normal_v)
 
 
-@kernel
+@subroutine
+def _main_axis(v: Vec) -> int:
+    x, y, z = abs(v[0]), abs(v[1]), abs(v[2])
+    return 2 if z > max(x, y) else int(y > x)
+
+
+@subroutine
 def _list_lamps(lamps: Floats, patch: _Patch, near_lamps: Ints32) -> int:
     """List the lamps in front of `patch` that may reach it, and return their number."""
     centre = moved(moved(patch.anchor, patch.edge_u, 0.5), patch.edge_v, 0.5)
@@ -188,16 +199,26 @@ def _list_lamps(lamps: Floats, patch: _Patch, near_lamps: Ints32) -> int:
     return count
 
 
-@kernel
-def _lay_grid(surface: Record, patch: _Patch, spacing: float) -> None:
+@subroutine
+def _lay_grid(surface: Record, patch: _Patch, lamplit: bool) -> None:
     """Choose the number of cells, and rescale the grid's coordinates to count them."""
+    spacing = FOLIAGE_SPACING
+    if lamplit:
+        spacing = LAMP_SPACING
+    elif _is_flat(patch) or patch.normal[2] > _LEVEL:
+        spacing = SUN_SPACING
     for j, edge in enumerate((patch.edge_u, patch.edge_v)):
         surface.cells[j] = min(int(length(edge) / spacing) + 1, _MAX_CELLS)
         for k in range(3):
             surface.gradient[2 + j, k] *= surface.cells[j]
 
 
-@kernel
+@subroutine
+def _is_flat(patch: _Patch) -> bool:
+    return min(dot(patch.normal_u, patch.normal), dot(patch.normal_v, patch.normal)) > _FLAT
+
+
+@subroutine
 def _light_grid(
     bvh: Bvh,
     sources: _Sources,
@@ -211,7 +232,6 @@ def _light_grid(
     columns, rows = surface.cells[0], surface.cells[1]
     inset_u = min(_LIFT / length(patch.edge_u), 0.25)
     inset_v = min(_LIFT / length(patch.edge_v), 0.25)
-    flat = min(dot(patch.normal_u, patch.normal), dot(patch.normal_v, patch.normal)) > _FLAT
     for j in range(rows + 1):
         for i in range(columns + 1):
             node = j * (columns + 1) + i
@@ -225,7 +245,9 @@ def _light_grid(
             normal = scaled(patch.normal_anchor, 1 - u - v)
             normal = moved(moved(normal, patch.normal_u, u), patch.normal_v, v)
             normal = scaled(normal, 1 / max(length(normal), 1e-9))
-            if u + v > 1 and not flat:  # The plane runs on, but a curved surface does not.
+            if u + v > 1 and not _is_flat(
+                patch
+            ):  # The plane runs on, but a curved surface does not.
                 u, v = u / (u + v), v / (u + v)
             p = moved(patch.anchor, patch.normal, _LIFT)
             p = moved(p, patch.edge_u, min(max(u, inset_u), 1 - inset_u))
@@ -235,7 +257,7 @@ def _light_grid(
     return int((rows + 1) * (columns + 1))
 
 
-@kernel
+@subroutine
 def _light_at(
     bvh: Bvh, sources: _Sources, lamps: Ints32, p: Vec, normal: Vec, stack: Ints32
 ) -> float:

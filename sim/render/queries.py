@@ -3,8 +3,8 @@
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32, Ints, Ints32
-from autonomy.compiled import kernel
 from sim.render.bvh import MAX_DEPTH, Bvh, build_bvh
+from sim.render.compiling import entry, subroutine
 from sim.render.vectors import Vec, as_vec, corner, cross, dot, length, minus, moved, row
 
 _EDGE_SLACK = 1e-9  # Barycentric. Triangles overlap by this much, so no ray slips between two.
@@ -81,7 +81,7 @@ def new_stack() -> Ints32:
     return np.empty(MAX_DEPTH, np.int32)
 
 
-@kernel
+@entry
 def _cast_all(
     boxes: Floats32,
     links: Ints32,
@@ -99,7 +99,7 @@ def _cast_all(
         ranges[i] = cast_ray(bvh, row(origins, i), row(directions, i), max_range, 0.0, stack)
 
 
-@kernel
+@subroutine
 def cast_ray(
     bvh: Bvh, origin: Vec, direction: Vec, max_range: float, enough: float, stack: Ints32
 ) -> float:
@@ -138,7 +138,7 @@ def cast_ray(
     return nearest
 
 
-@kernel
+@subroutine
 def _hit_range(origin: Vec, direction: Vec, b: Vec, c: Vec) -> float:
     """Möller and Trumbore's test of the triangle (0, b, c): the range, or inf."""
     across = cross(direction, c)
@@ -151,7 +151,7 @@ def _hit_range(origin: Vec, direction: Vec, b: Vec, c: Vec) -> float:
     return hit if inside & (hit >= 0) else np.inf
 
 
-@kernel
+@entry
 def _search(
     boxes: Floats32,
     links: Ints32,
@@ -196,7 +196,7 @@ def _search(
     return radius, total
 
 
-@kernel
+@subroutine
 def _distance_to_triangle(a: Vec, b: Vec, c: Vec) -> float:
     """From the origin."""
     normal = cross(minus(b, a), minus(c, a))
@@ -205,7 +205,7 @@ def _distance_to_triangle(a: Vec, b: Vec, c: Vec) -> float:
     return min(_distance_to_edge(a, b), _distance_to_edge(b, c), _distance_to_edge(c, a))
 
 
-@kernel
+@subroutine
 def _distance_to_edge(a: Vec, b: Vec) -> float:
     """From the origin."""
     edge = minus(b, a)

@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autonomy.arrays import Floats, Floats32
+from autonomy.arrays import Floats, Floats32, Ints32
 from autonomy.geometry.lenses import Lens
+from sim.render.edges import Mesh, find_neighbours, smooth_edges
 from sim.render.lightmaps import Lightmaps
 from sim.render.packets import trace
 from sim.render.queries import Geometry
-from sim.render.shading import Frame, shade
+from sim.render.shading import shade
 from sim.render.sky import SKY_SIDE, sky_picture
 from sim.render.textures import LUMINANCE, Atlas, pack
-from sim.render.tiles import tiles_of
+from sim.render.tiles import rays_of, tiles_of
 from sim.render.vectors import as_vec
+from sim.render.wide import WideBvh, widen
 from sim.world.scene import Scene
 
 
@@ -41,15 +43,27 @@ class Renderer:
         tiles, shape = tiles_of(lens), (lens.height, lens.width)
         R_world_cam = np.array(T_world_cam[:3, :3], np.float32, order="C")
         origin = as_vec(T_world_cam[:3, 3])
+        bvh, lightmaps = self.geometry.bvh, self._lightmaps
 
-        faces, inverse_range = trace(self.geometry.bvh, tiles, R_world_cam, origin, shape)
-        self._lightmaps.bake(faces)
-        frame = Frame(R_world_cam, origin, faces.ravel(), inverse_range.ravel())
-        channels = [
-            shade(tiles, frame, self._lightmaps, atlas, self._texture_sides).reshape(shape)
-            for atlas in (self._colour_atlases if colour else [self._grey_atlas])
-        ]
-        return View(np.stack(channels, axis=-1) if colour else channels[0], inverse_range)
+        frame = trace(self._wide_bvh, tiles, R_world_cam, origin, lens.height * lens.width)
+        lightmaps.bake(frame.faces)
+        mesh = Mesh(bvh.triangles, self._neighbours, lightmaps.slots, lightmaps.surfaces)
+        channels = []
+        for atlas in self._colour_atlases if colour else [self._grey_atlas]:
+            radiance, looks = shade(tiles, frame, lightmaps, atlas, self._texture_sides)
+            channels.append(
+                smooth_edges(radiance.reshape(shape), looks, rays_of(lens), frame, mesh)
+            )
+        radiance = np.stack(channels, axis=-1) if colour else channels[0]
+        return View(radiance, frame.inverse_range.reshape(shape))
+
+    @cached_property
+    def _wide_bvh(self) -> WideBvh:
+        return widen(self.geometry.bvh)
+
+    @cached_property
+    def _neighbours(self) -> Ints32:
+        return find_neighbours(self.geometry.bvh.triangles)
 
     @cached_property
     def _lightmaps(self) -> Lightmaps:

@@ -1,16 +1,14 @@
 """The radiance of each pixel: its filtered texture times the light baked on its face."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
-from autonomy.compiled import fast_kernel
+from sim.render.compiling import entry, subroutine
 from sim.render.lightmaps import Lightmaps
-from sim.render.packets import SKY
+from sim.render.packets import SKY, Frame
 from sim.render.sky import HORIZON_RADIUS
 from sim.render.textures import FOOTPRINTS, Atlas, blend, filter_textures
-from sim.render.tiles import LANES, Record, Records, lanes, new_record, rotate_lanes
+from sim.render.tiles import LANES, Record, Records, lane, lanes, new_records, rotate_lanes
 from sim.render.vectors import Vec, dot
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -33,28 +31,22 @@ _HITS = np.dtype(
 )
 
 
-class Frame(NamedTuple):
-    """Where a camera is, and what its pixels see."""
-
-    R_world_cam: Floats32
-    origin: Vec
-    faces: Ints32
-    """Flattened, as is `inverse_range`."""
-    inverse_range: Floats32
-
-
 def shade(
     tiles: Records, frame: Frame, lightmaps: Lightmaps, atlas: Atlas, sides: Floats32
-) -> Floats32:
-    """One channel of radiance, flattened. `sides` gives the size of each texture in `atlas`."""
+) -> tuple[Floats32, Ints32]:
+    """One channel of radiance, and the `look` of each pixel's surface; both flattened.
+
+    `sides` gives the size of each texture in `atlas`.
+    """
     radiance = np.zeros(len(frame.faces), np.float32)
+    looks = np.full(len(frame.faces), -1, np.int32)
     baked = lightmaps.slots, lightmaps.surfaces, lightmaps.samples
-    scratch = new_record(_HITS), new_record(FOOTPRINTS)
-    _shade_tiles(tiles, frame, baked, atlas, sides, scratch, radiance)
-    return radiance
+    scratch = new_records(_HITS), new_records(FOOTPRINTS)
+    _shade_tiles(tiles, frame, baked, atlas, sides, scratch, radiance, looks)
+    return radiance, looks
 
 
-@fast_kernel
+@entry
 def _shade_tiles(
     tiles: Records,
     frame: Frame,
@@ -63,6 +55,7 @@ def _shade_tiles(
     sides: Floats32,
     scratch: tuple[Records, Records],
     radiance: Floats32,
+    looks: Ints32,
 ) -> None:
     slots, surfaces, samples = baked
     hits, footprints = scratch[0][0], scratch[1][0]
@@ -70,32 +63,36 @@ def _shade_tiles(
         rotate_lanes(frame.R_world_cam, tile.ray, hits.ray)
         rotate_lanes(frame.R_world_cam, tile.ray_right, hits.ray_right)
         rotate_lanes(frame.R_world_cam, tile.ray_down, hits.ray_down)
+        # Short loops let the processor wait for several lanes' memory at once.
         for i in range(LANES):
-            pixel = tile.pixel[i]
-            face = frame.faces[np.uint32(pixel)] if pixel >= 0 else SKY
-            if face == SKY:
-                hits.slot[i] = -1
-                footprints.texture[i] = len(sides) - 1
+            face = frame.faces[np.uint32(tile.pixel[i])] if tile.pixel[i] >= 0 else SKY
+            hits.slot[i] = -1 if face == SKY else slots[np.uint32(face)]
+        for i in range(LANES):
+            is_sky = hits.slot[i] < 0
+            texture = len(sides) - 1 if is_sky else surfaces[np.uint32(hits.slot[i])].material
+            footprints.texture[i] = texture
+            footprints.side[i] = sides[np.uint32(texture)]
+        for i in range(LANES):
+            if hits.slot[i] < 0:
                 _load_sky(hits, i)
             else:
-                hits.slot[i] = slots[np.uint32(face)]
-                hits.inverse_range[i] = frame.inverse_range[np.uint32(pixel)]
-                surface = surfaces[np.uint32(hits.slot[i])]
-                footprints.texture[i] = surface.material
-                _load_surface(hits, i, surface, frame.origin)
-            footprints.side[i] = sides[np.uint32(footprints.texture[i])]
+                hits.inverse_range[i] = frame.inverse_range[np.uint32(tile.pixel[i])]
+                _load_surface(hits, i, surfaces[np.uint32(hits.slot[i])], frame.origin)
         _map_hits(hits, footprints)
         filter_textures(atlas.texels, atlas.starts, footprints)
         for i in range(LANES):
             value = footprints.value[i] * atlas.scale[np.uint32(footprints.texture[i])]
+            look = -1
             if hits.slot[i] >= 0:
                 surface = surfaces[np.uint32(hits.slot[i])]
                 value *= _baked_light(samples, surface, hits.grid[0, i], hits.grid[1, i])
+                look = surface.look
             if tile.pixel[i] >= 0:
                 radiance[np.uint32(tile.pixel[i])] = value
+                looks[np.uint32(tile.pixel[i])] = look
 
 
-@fast_kernel
+@subroutine
 def _load_surface(hits: Record, i: int, surface: Record, origin: Vec) -> None:
     facing = _ZERO
     for k in range(3):
@@ -109,7 +106,7 @@ def _load_surface(hits: Record, i: int, surface: Record, origin: Vec) -> None:
     hits.anchor_uv[1, i] = surface.anchor_uv[1]
 
 
-@fast_kernel
+@subroutine
 def _load_sky(hits: Record, i: int) -> None:
     """The sky's projection is that of a ceiling which follows the camera, with 1 + z for z."""
     x, y, z = hits.ray[0, i], hits.ray[1, i], hits.ray[2, i]
@@ -125,7 +122,7 @@ def _load_sky(hits: Record, i: int) -> None:
     hits.anchor_uv[1, i] = 0.5
 
 
-@fast_kernel
+@subroutine
 def _map_hits(hits: Record, footprints: Record) -> None:
     """Find each hit in its texture and its light grid, and how far the next pixels' hits lie.
 
@@ -133,11 +130,11 @@ def _map_hits(hits: Record, footprints: Record) -> None:
     """
     for j in range(2):
         for i in range(LANES):
-            ray = _lane(hits.ray, i)
-            right = _lane(hits.ray_right, i)
-            down = _lane(hits.ray_down, i)
-            normal = _lane(hits.normal, i)
-            camera = _lane(hits.camera, i)
+            ray = lane(hits.ray, i)
+            right = lane(hits.ray_right, i)
+            down = lane(hits.ray_down, i)
+            normal = lane(hits.normal, i)
+            camera = lane(hits.camera, i)
             distance = _ONE / hits.inverse_range[i]
             texture = (hits.gradient[j, 0, i], hits.gradient[j, 1, i], hits.gradient[j, 2, i])
             slide = dot(texture, ray) / hits.facing[i]
@@ -150,12 +147,7 @@ def _map_hits(hits: Record, footprints: Record) -> None:
             hits.grid[j, i] = dot(grid, camera) + distance * dot(grid, ray)
 
 
-@fast_kernel
-def _lane(vectors: Floats32, i: int) -> Vec:
-    return vectors[0, i], vectors[1, i], vectors[2, i]
-
-
-@fast_kernel
+@subroutine
 def _baked_light(samples: Floats32, surface: Record, u: np.float32, v: np.float32) -> np.float32:
     columns, rows = surface.cells[0], surface.cells[1]
     column = max(min(np.int32(u), columns - 1), 0)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from autonomy.arrays import Bytes, Floats32, Ints32
-from autonomy.compiled import fast_kernel
+from sim.render.compiling import subroutine
 from sim.render.tiles import LANES, Record, lanes
 from sim.world.scene import Material
 
@@ -78,7 +78,7 @@ def pack(materials: Sequence[Material], sky: Floats32, weights: Floats32) -> Atl
     return Atlas(np.concatenate([block.ravel() for block in blocks]), starts, scale)
 
 
-@fast_kernel
+@subroutine
 def filter_textures(texels: Bytes, starts: Ints32, footprints: Record) -> None:
     """Set each lane's `value` to the mean of its texture over its footprint.
 
@@ -102,7 +102,7 @@ def filter_textures(texels: Bytes, starts: Ints32, footprints: Record) -> None:
             _add_bilinear(footprints, level, np.float32(1 / probes))
 
 
-@fast_kernel
+@subroutine
 def _fit_ellipses(f: Record) -> None:
     """Find each footprint's `span`, the `probes` that it needs, and its two mip levels."""
     for i in range(LANES):
@@ -135,7 +135,7 @@ def _fit_ellipses(f: Record) -> None:
         f.level_side[1, i] = ((np.int32(side) >> level) + 1) >> 1
 
 
-@fast_kernel
+@subroutine
 def _locate_quads(f: Record, level: int, along: np.float32) -> None:
     """The `address` of the two rows of the 2×2 texels round each probe, and its place in them."""
     for i in range(LANES):
@@ -152,7 +152,7 @@ def _locate_quads(f: Record, level: int, along: np.float32) -> None:
         f.address[1, i] = f.level_start[level, i] + (row + 1) * (side + 1) + column
 
 
-@fast_kernel
+@subroutine
 def _fetch_quads(texels: Bytes, f: Record) -> None:
     """Gather four texels into each lane's `quad`: the one step that does not vectorise."""
     one = np.uint64(1)
@@ -164,7 +164,7 @@ def _fetch_quads(texels: Bytes, f: Record) -> None:
         f.quad[i] = upper_pair | lower_pair << 16
 
 
-@fast_kernel
+@subroutine
 def _add_bilinear(f: Record, level: int, share: np.float32) -> None:
     for i in range(LANES):
         quad = f.quad[i]
@@ -173,11 +173,11 @@ def _add_bilinear(f: Record, level: int, share: np.float32) -> None:
         f.value[i] += share * f.weight[level, i] * blend(upper, lower, f.fraction[1, i])
 
 
-@fast_kernel
+@subroutine
 def _byte(bits: int) -> np.float32:
     return np.float32(np.int32(bits & 255))
 
 
-@fast_kernel
+@subroutine
 def blend(a: np.float32, b: np.float32, fraction: np.float32) -> np.float32:
     return a + fraction * (b - a)

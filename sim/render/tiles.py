@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from autonomy.arrays import Floats, Floats32
-from autonomy.compiled import fast_kernel
+from autonomy.arrays import Bools, Floats, Floats32, Ints
 from autonomy.geometry.lenses import Lens
+from sim.render.compiling import subroutine
+from sim.render.vectors import Vec
 
 TILE_SIDE = 8
 LANES = TILE_SIDE**2
@@ -33,31 +34,81 @@ TILE = np.dtype(
         lanes("ray_right", 3),  # How the ray changes from one pixel to the next.
         lanes("ray_down", 3),
         lanes("pixel", dtype=np.int32),  # In the flattened image; −1 in a lane that has no ray.
+        # In the tile's own frame the ray is (x, y, 1) × depth, and x and y run from −1 to 1.
+        lanes("xy", 2),
+        lanes("depth"),
+        ("axes", np.float32, (4, 4)),  # Orthogonal rows, padded from 3×3 to fill a cache line.
     ]
 )
+_NARROW = 0.5  # The least cosine between a tile's mean ray and its others.
+_MARGIN = 1e-4  # Of a frustum round its rays, as a tangent. It covers rounding.
 
 
-def new_record(dtype: np.dtype[Any]) -> Records:
-    """One zeroed record, as an array (1,) that starts on a cache line."""
-    return _aligned(1, dtype)
+def new_records(dtype: np.dtype[Any], count: int = 1) -> Records:
+    """Zeroed records that start on a cache line."""
+    line = 64
+    memory = np.zeros(count * dtype.itemsize + line, np.uint8)
+    start = -memory.ctypes.data % line
+    return memory[start : start + count * dtype.itemsize].view(dtype)
 
 
 @lru_cache(maxsize=8)
 def tiles_of(lens: Lens) -> Records:
-    """The tiles that hold at least one ray of `lens`."""
-    rays = lens.pixel_rays()
+    """Tiles that between them hold each ray of `lens` once."""
+    image = lens.pixel_rays()
+    rays = _cut(image, np.nan)
+    square, active = _assign_lanes(rays)
+    tiles = new_records(TILE, len(square))
     pixel = np.arange(lens.height * lens.width).reshape(lens.height, lens.width, 1)
-    pixel = _cut(np.where(np.isnan(rays).any(axis=-1, keepdims=True), -1, pixel), -1)[:, 0]
-    used = (pixel >= 0).any(axis=1)
-    tiles = _aligned(int(used.sum()), TILE)
-    tiles["pixel"] = pixel[used]
-    tiles["ray_right"] = _cut(ray_steps(rays, axis=1), 0)[used]
-    tiles["ray_down"] = _cut(ray_steps(rays, axis=0), 0)[used]
+    tiles["pixel"] = np.where(active, _cut(pixel, -1)[square, 0], -1)
+    tiles["ray_right"] = _cut(ray_steps(image, axis=1), 0)[square]
+    tiles["ray_down"] = _cut(ray_steps(image, axis=0), 0)[square]
     # An idle lane repeats one of its tile's rays, so that kernels need no special case for it.
-    cut = _cut(rays, np.nan)[used]
-    spare = np.take_along_axis(cut, pixel[used].argmax(axis=1)[:, None, None], axis=2)
-    tiles["ray"] = np.where(pixel[used, None] < 0, spare, cut)
+    spare = rays[square, :, active.argmax(axis=1)]
+    tiles["ray"] = rays = np.where(active[:, None], rays[square], spare[..., None])
+    tiles["axes"][:, :3, :3] = axes = _frustum_axes(rays)
+    in_tile = axes @ rays
+    tiles["xy"] = in_tile[:, :2] / in_tile[:, 2:]
+    tiles["depth"] = in_tile[:, 2]
     return tiles
+
+
+def _assign_lanes(rays: Floats) -> tuple[Ints, Bools]:
+    """For each tile, its square of `rays` (squares, 3, LANES) and which lanes it uses.
+
+    A square that is too wide for one frustum becomes a tile for each face of a cube.
+    """
+    exists = np.isfinite(rays[:, 2])
+    rays = np.nan_to_num(rays)
+    total = rays.sum(axis=2, keepdims=True)
+    strays = np.sum(rays * total, axis=1) <= _NARROW * np.linalg.norm(total, axis=1)
+    wide = (strays & exists).any(axis=1, keepdims=True)
+    cube_face = np.concatenate([rays, -rays], axis=1).argmax(axis=1) * wide
+    active = exists[:, None] & (cube_face[:, None] == np.arange(6)[:, None])
+    square, part = np.nonzero(active.any(axis=2))
+    return square, active[square, part]
+
+
+def _frustum_axes(rays: Floats) -> Floats:
+    """The rows x, y, z (tiles, 3, 3) that just hold `rays` (tiles, 3, LANES) in |x|, |y| ≤ z."""
+    z = rays.mean(axis=2)
+    z /= np.linalg.norm(z, axis=1, keepdims=True)
+    # x follows the tile's top row if that has a length, and otherwise any direction across z.
+    along_row = rays[..., TILE_SIDE - 1] - rays[..., 0]
+    y = np.cross(z, along_row)
+    fallback = np.cross(z, np.eye(3)[np.abs(z).argmin(axis=1)])
+    y = np.where(np.linalg.norm(y, axis=1, keepdims=True) > 1e-9, y, fallback)
+    y /= np.linalg.norm(y, axis=1, keepdims=True)
+    axes = np.stack([np.cross(y, z), y, z], axis=1)
+    in_tile = axes @ rays
+    axes[:, :2] /= np.abs(in_tile[:, :2] / in_tile[:, 2:]).max(axis=2, keepdims=True) + _MARGIN
+    return axes
+
+
+@lru_cache(maxsize=8)
+def rays_of(lens: Lens) -> Floats32:
+    """The ray of each pixel of the flattened image, (h w, 3)."""
+    return lens.pixel_rays().reshape(-1, 3).astype(np.float32)
 
 
 def ray_steps(rays: Floats, axis: int) -> Floats:
@@ -68,13 +119,18 @@ def ray_steps(rays: Floats, axis: int) -> Floats:
     return np.where(np.isnan(before + after), one_sided, (before + after) / 2)
 
 
-@fast_kernel
+@subroutine
 def rotate_lanes(R: Floats32, vectors: Floats32, rotated: Floats32) -> None:
     """Apply `R` (3, 3) to `vectors` (3, LANES)."""
     for k in range(3):
         x, y, z = R[k, 0], R[k, 1], R[k, 2]
         for i in range(LANES):
             rotated[k, i] = x * vectors[0, i] + y * vectors[1, i] + z * vectors[2, i]
+
+
+@subroutine
+def lane(vectors: Floats32, i: int) -> Vec:
+    return vectors[0, i], vectors[1, i], vectors[2, i]
 
 
 def _cut(image: NDArray[Any], fill: float) -> NDArray[Any]:
@@ -84,10 +140,3 @@ def _cut(image: NDArray[Any], fill: float) -> NDArray[Any]:
     padded = np.pad(image, padding, constant_values=fill)
     blocks = padded.reshape(-1, TILE_SIDE, padded.shape[1] // TILE_SIDE, TILE_SIDE, channels)
     return blocks.transpose(0, 2, 4, 1, 3).reshape(-1, channels, LANES)
-
-
-def _aligned(count: int, dtype: np.dtype[Any]) -> Records:
-    line = 64
-    memory = np.zeros(count * dtype.itemsize + line, np.uint8)
-    start = -memory.ctypes.data % line
-    return memory[start : start + count * dtype.itemsize].view(dtype)
