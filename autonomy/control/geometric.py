@@ -20,12 +20,15 @@ POSITION_GAIN = (9.0, 9.0, 14.0)
 VELOCITY_GAIN = (5.0, 5.0, 7.0)
 ATTITUDE_GAIN = (110.0, 110.0, 25.0)
 RATE_GAIN = (21.0, 21.0, 9.0)
-TRIM_GAIN = (150.0, 150.0, 15.0)
-"""Of the attitude error's integral, which takes up the torque of a steady wind."""
-MAX_TRIM = 10.0
-"""rad/s²."""
-OBSERVER_BANDWIDTH = 6.0
-"""rad/s, of the estimate of drag, wind and mass error."""
+FORCE_BANDWIDTH = 5.0
+"""rad/s, of the observer of drag and wind."""
+GAIN_BANDWIDTH = 1.0
+"""rad/s, at which a disturbance along the thrust is put down to a wrong mass or rotor constant."""
+GAIN_RANGE = (0.5, 2.0)
+TORQUE_BANDWIDTH = 8.0
+"""rad/s, of the observer of the air's torque."""
+MAX_TORQUE_DISTURBANCE = 15.0
+"""rad/s². The observer must not wind up against the ground or saturated rotors."""
 MAX_TILT = math.radians(50.0)
 MIN_LIFT = 0.1 * GRAVITY
 """m/s². With no thrust at all, the wanted attitude would be undefined."""
@@ -33,6 +36,8 @@ MAX_RATE = 6.0
 """rad/s."""
 
 _LEVEL = (0.0, 0.0, 0.0, 1.0)
+_Observer = tuple[Vec3, Vec3, Vec3]
+"""A disturbing acceleration, a second state, and the velocity that was seen last."""
 
 
 class _Goal(NamedTuple):
@@ -60,54 +65,56 @@ class GeometricController:
         return self._goal.thrust / GRAVITY
 
     def track(self, estimate: Estimate, reference: Floats, dt: float) -> None:
-        q, v = estimate.q_xyzw, estimate.velocity
+        q, p, v = estimate.q_xyzw, estimate.position, estimate.velocity
         lag = -math.expm1(-dt / self._airframe.motor_lag)
         self._thrust += lag * (self._goal.thrust - self._thrust)
-        self._disturbance, acceleration = _observe(
-            self._disturbance, q, self._thrust, self._velocity or v, v, dt
+        self._force, self._gain, a = _observe_force(
+            self._force or (ZERO, ZERO, v), self._gain, q, self._thrust, v, dt
         )
-        self._velocity = v
-        state = (q, estimate.position, v, acceleration)
-        self._goal = _Goal(*_position_loop(state, reference, self._disturbance, self._max_thrust))
+        error, rate, turning, thrust = _position_loop(
+            (q, p, v, a), reference, self._force, self._gain * self._max_thrust
+        )
+        self._goal = _Goal(error, rate, turning, thrust / self._gain)
         self._error = self._goal.q_goal_body
-        self._steering = True
 
     def hold(self, load: float) -> None:
         self._goal = _Goal(_LEVEL, ZERO, ZERO, load * GRAVITY)
         self._error = _LEVEL
-        self._steering = False
         self._thrust = load * GRAVITY
-        self._velocity: Vec3 | None = None
-        self._disturbance = self._trim = ZERO
+        self._gain = 1.0
+        """The true acceleration over that which the airframe's data promise."""
+        self._force: _Observer | None = None
+        self._torque: _Observer | None = None
 
     def rotor_speeds(self, body_rate: Vec3, dt: float) -> Floats:
         _, rate, angular_acceleration, thrust = self._goal
-        torque, error, self._trim = _attitude_loop(
-            self._error,
+        torque, error, observer = _attitude_loop(
+            (self._error, rate, angular_acceleration),
             body_rate,
-            rate,
-            angular_acceleration,
-            self._trim,
+            self._torque or (ZERO, ZERO, body_rate),
             self._airframe.inertia,
+            self._airframe.motor_lag,
             dt,
         )
-        if self._steering:
-            self._error = error
+        if self._force:  # Otherwise it holds, and only damps.
+            self._error, self._torque = error, observer
         return mix(self._mixer, self._airframe.mass * thrust, torque)
 
 
 @kernel
 def _position_loop(
-    state: tuple[Quat, Vec3, Vec3, Vec3], reference: Floats, disturbance: Vec3, max_thrust: float
+    state: tuple[Quat, Vec3, Vec3, Vec3], reference: Floats, observer: _Observer, max_thrust: float
 ) -> tuple[Quat, Vec3, Vec3, float]:
     """The fields of a `_Goal`, from the attitude, position, velocity and acceleration."""
     q, p, v, a = state
+    disturbance, disturbance_rate, _ = observer
     p_error = vec3.sub(vec3.row(reference, 0), p)
     v_error = vec3.sub(vec3.row(reference, 1), v)
     a_error = vec3.sub(vec3.row(reference, 2), a)
     force = vec3.add(vec3.row(reference, 2), _feedback(p_error, v_error))
     force = vec3.add_scaled(vec3.sub(force, disturbance), GRAVITY, UP)
     force_rate = vec3.add(vec3.row(reference, 3), _feedback(v_error, a_error))
+    force_rate = vec3.sub(force_rate, disturbance_rate)
 
     # Height has the first claim on the thrust.
     lift = min(max(force[2], MIN_LIFT), 0.95 * max_thrust)
@@ -141,35 +148,55 @@ def _feedback(error: Vec3, error_rate: Vec3) -> Vec3:
 
 @kernel
 def _attitude_loop(
-    q_goal_body: Quat,
+    goal: tuple[Quat, Vec3, Vec3],
     body_rate: Vec3,
-    goal_rate: Vec3,
-    goal_acceleration: Vec3,
-    trim: Vec3,
+    observer: _Observer,
     inertia: Vec3,
+    motor_lag: float,
     dt: float,
-) -> tuple[Vec3, Quat, Vec3]:
-    """The torque; and the attitude error and the trim `dt` later."""
-    error = quat.log(q_goal_body)
+) -> tuple[Vec3, Quat, _Observer]:
+    """The torque; and the attitude error and the torque observer `dt` later.
+
+    The observer's second state is the angular acceleration that the lagging rotors now give.
+    """
+    q_goal_body, goal_rate, goal_acceleration = goal
+    disturbance, from_rotors, last_rate = observer
+    expected = vec3.add_scaled(last_rate, dt, vec3.add(from_rotors, disturbance))
+    disturbance = vec3.add_scaled(disturbance, TORQUE_BANDWIDTH, vec3.sub(body_rate, expected))
+    disturbance = vec3.clamp(disturbance, MAX_TORQUE_DISTURBANCE)
+
     wanted_rate = quat.unrotate(q_goal_body, goal_rate)
     rate_error = vec3.sub(body_rate, wanted_rate)
     alpha = quat.unrotate(q_goal_body, goal_acceleration)
     alpha = vec3.sub(alpha, vec3.cross(body_rate, wanted_rate))
-    alpha = vec3.sub(alpha, vec3.times(ATTITUDE_GAIN, error))
+    alpha = vec3.sub(alpha, vec3.times(ATTITUDE_GAIN, quat.log(q_goal_body)))
     alpha = vec3.sub(alpha, vec3.times(RATE_GAIN, rate_error))
-    alpha = vec3.sub(alpha, trim)
+    alpha = vec3.sub(alpha, disturbance)
     gyroscopic = vec3.cross(body_rate, vec3.times(inertia, body_rate))
     torque = vec3.add(vec3.times(inertia, alpha), gyroscopic)
-    trim = vec3.clamp(vec3.add_scaled(trim, dt, vec3.times(TRIM_GAIN, error)), MAX_TRIM)
-    return torque, quat.advance(q_goal_body, rate_error, dt), trim
+
+    lag = -math.expm1(-dt / motor_lag)
+    from_rotors = vec3.add_scaled(from_rotors, lag, vec3.sub(alpha, from_rotors))
+    return torque, quat.advance(q_goal_body, rate_error, dt), (disturbance, from_rotors, body_rate)
 
 
 @kernel
-def _observe(
-    disturbance: Vec3, q: Quat, thrust: float, v_before: Vec3, v: Vec3, dt: float
-) -> tuple[Vec3, Vec3]:
-    """The acceleration that thrust and gravity leave unexplained, low-passed; and the total."""
-    explained = vec3.add_scaled(quat.rotate(q, (0.0, 0.0, thrust)), -GRAVITY, UP)
-    surprise = vec3.add_scaled(vec3.sub(v, v_before), -dt, vec3.add(explained, disturbance))
-    disturbance = vec3.clamp(vec3.add_scaled(disturbance, OBSERVER_BANDWIDTH, surprise), GRAVITY)
-    return disturbance, vec3.add(explained, disturbance)
+def _observe_force(
+    observer: _Observer, gain: float, q: Quat, thrust: float, v: Vec3, dt: float
+) -> tuple[_Observer, float, Vec3]:
+    """Follow what thrust and gravity leave unexplained. Also gives the gain and the acceleration.
+
+    The observer's second state is the disturbance's rate, so drag is followed round a curve.
+    """
+    disturbance, rate, last_v = observer
+    push = quat.rotate(q, (0.0, 0.0, thrust))
+    explained = vec3.add_scaled(vec3.scale(gain, push), -GRAVITY, UP)
+    surprise = vec3.sub(v, vec3.add_scaled(last_v, dt, vec3.add(explained, disturbance)))
+    rate = vec3.clamp(vec3.add_scaled(rate, FORCE_BANDWIDTH**2, surprise), GRAVITY)
+    disturbance = vec3.add_scaled(disturbance, 2 * FORCE_BANDWIDTH, surprise)
+    disturbance = vec3.clamp(vec3.add_scaled(disturbance, dt, rate), GRAVITY)
+    acceleration = vec3.add(explained, disturbance)
+
+    change = GAIN_BANDWIDTH * dt * vec3.dot(disturbance, push) / max(thrust, GRAVITY) ** 2
+    new_gain = min(max(gain + change, GAIN_RANGE[0]), GAIN_RANGE[1])
+    return (vec3.add_scaled(disturbance, gain - new_gain, push), rate, v), new_gain, acceleration

@@ -30,7 +30,7 @@ MAX_SCALE_ERROR = 0.2
 """A map that surely differs from the stereo pair by more than this share has failed."""
 FIRST_NEARNESS = 0.4
 """1/m, the guess before any depth is known."""
-MIN_NEARNESS = 0.02
+MIN_NEARNESS = 0.15
 
 
 class Odometry:
@@ -129,7 +129,7 @@ class Odometry:
         known = self._map.covariance[:, 2, 2] < 1.0
         if known.any():
             nearness = self._map.x[:, 2] / lengths(self._map.directions(self.T_map_cam[:3, 3]))
-            self.nearness = max(float(np.median(nearness[known])), MIN_NEARNESS)
+            self.nearness = max(float(np.mean(nearness[known])), MIN_NEARNESS)
 
     def _add_features(self, force: bool = False) -> None:
         corners = self._tracker.refill(force)
