@@ -1,0 +1,1 @@
+"""Worlds: `spec` describes one, `build` makes its `scene`, `export` and `preview` show it."""

@@ -11,9 +11,8 @@ from sim.world.lab import build_lab
 from sim.world.scene import Lighting, Scene
 from sim.world.ship import build_ship
 from sim.world.spec import Building, Custom, Forest, Lab, Ship, World, WorldSpec
+from sim.world.walls import level_ground
 
-_GROUND_MARGIN = 200.0
-"""m. A custom world's ground reaches this far past the origin and everything on it."""
 _CYLINDER_SIDES = 20
 
 
@@ -39,8 +38,7 @@ def _build_custom(b: Builder, spec: Custom) -> Lighting:
     if spec.ground is not None:
         reaches = [np.abs(box.centre).max() + max(box.size) for box in spec.boxes]
         reaches += [np.abs(cylinder.ends).max() + cylinder.radius for cylinder in spec.cylinders]
-        span = around(0, 2 * (max(reaches, default=0) + _GROUND_MARGIN))
-        b.box(span, span, (-1, 0), spec.ground)
+        level_ground(b, float(max(reaches, default=0)) + 5, spec.ground)
     return {
         "sunny": sunshine(b.rng),
         "overcast": OVERCAST,

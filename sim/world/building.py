@@ -11,7 +11,7 @@ from sim.world.furniture import hang, line_wall
 from sim.world.offices import CEILING, PARTITION
 from sim.world.scene import Lighting
 from sim.world.spec import Building
-from sim.world.walls import Opening, Side, remainder, room_sides, wall
+from sim.world.walls import Opening, Side, level_ground, remainder, room_sides, wall
 
 STOREY = 3.2
 """m from floor to floor."""
@@ -68,6 +68,8 @@ def _slab(b: Builder, length: float, floor: int) -> None:
         b.box(x, y, (-0.15, 0), material)
         if floor:
             b.box(x, y, (CEILING - STOREY, -0.15), "ceiling")
+    if floor:
+        b.box((_GALLERY - 0.02, _GALLERY), width, (CEILING - STOREY, 0.05), "dark_wood")
 
 
 def _outer_walls(b: Builder, length: float, bays: Sequence[Span], floor: int) -> None:
@@ -138,7 +140,8 @@ def _lobby(b: Builder, floor: int, is_top: bool) -> None:
     south, back, north, front = room_sides(b, (_FRONT, _CORRIDOR_START), around(0, 2 * _HALF_WIDTH))
     pieces = (furniture.SOFA, furniture.PLANT, furniture.POSTER, furniture.BOARD)
     for span in remainder((0.2, back.length - 0.2), [around(_HALF_WIDTH, 2 * _HALF_CORRIDOR)], 0.2):
-        line_wall(back.frame, span, pieces[2:] if floor else pieces)
+        back.frame.box((span[0] - 0.2, span[1] + 0.2), (0, 0.02), _ROOM_HEIGHT, "brick")
+        line_wall(back.frame.at(0, 0.02), span, pieces[2:] if floor else pieces)
     for x in (_HALF_WIDTH - 1.9, _HALF_WIDTH + 1.9):
         hang(front.frame, around(x, 0.9), (1.1, 2.3), "posters")
     for y in (-3.0, 3.0):
@@ -165,6 +168,8 @@ def _stairwell(b: Builder, floor: int, is_top: bool) -> None:
         hole = offices.room(side, _STAIRWELL, _HALF_WIDTH - inner, 3 * on_left + floor, on_left)
         wall(side, (0, _STAIRWELL), (-PARTITION, 0), _ROOM_HEIGHT, "blockwork", [hole])
         face = side.at(_STAIRWELL, -PARTITION, 0, 180)
+        if floor:
+            side.box((0, _STAIRWELL), (-PARTITION - 0.02, -PARTITION), (-0.32, -0.01), "concrete")
         hang(face, around(_STAIRWELL / 2, 0.7), (2.0, 2.8), "posters")
     offices.ceiling_light(b, _LANDING / 2, 0, 1.8, 6.0)
     b.box((_STAIRWELL - 0.08, _STAIRWELL), (-0.3, 0.3), (2.65, 2.77), "lamp")
@@ -204,7 +209,7 @@ def _roof(b: Builder, length: float) -> None:
 def _grounds(b: Builder, length: float) -> None:
     """Lawn, a pavement, a road and a ring of trees."""
     end = length + _STAIRWELL
-    b.box((-400, 400), (-400, 400), (-1, _GROUND), "grass")
+    level_ground(b.at(z=_GROUND), end + 10, "grass")
     b.box((_FRONT - 5, end + 2), around(0, 2 * _HALF_WIDTH + 4), (-0.5, -0.04), "concrete")
     b.box((_FRONT - 12, _FRONT - 5), (-200, 200), (-0.5, _GROUND + 0.02), "asphalt")
     angle = np.linspace(0, 2 * np.pi, 70, endpoint=False)

@@ -28,6 +28,8 @@ _BACKDROP_ROWS = ((5.0, 3.5), (13.0, 6.0), (25.0, 8.0))
 def build_forest(b: Builder, spec: Forest) -> Lighting:
     terrain = Terrain.random(spec, b.rng)
     b.add(terrain.solid(b.rng), "leaf_litter")
+    for leg in terrain.footpath(b.rng):
+        b.add(leg, "earth")
     for grow in (_trees, _backdrop, _undergrowth, _debris):
         for solids, material in grow(b.rng, terrain):
             allowed = terrain.allows(solids)
@@ -85,17 +87,17 @@ def _round_the_edge(rng: Random, spec: Forest, beyond: float, spacing: float) ->
 
 
 def _undergrowth(rng: Random, terrain: Terrain) -> Growth:
-    """Thickets grow with distance from the trail. They hide the depths, which makes frames cheap."""
+    """Thickets grow with distance from the trail. They hide the depths, so frames are cheap."""
     spec = terrain.spec
-    far = _anywhere(rng, spec, spec.tree_count // 2)
+    far = _anywhere(rng, spec, int(spec.undergrowth * np.prod(spec.size) / 50))
     beside = terrain.trail_distance(far) - spec.trail_width / 2
     far, beside = far[beside > _CLOSE], beside[beside > _CLOSE]
     size = np.minimum(0.12 * beside, 2.6) * rng.uniform(0.6, 1.2, len(far))
     yield from plants.thickets(rng, terrain.on_ground(far), size)
-    near = _near_trail(rng, terrain, 0.04)
+    near = _near_trail(rng, terrain, 0.06 * spec.undergrowth)
     yield from plants.bushes(rng, near[terrain.clear_of_trail(near[:, :2], 1.4)])
-    yield from plants.ferns(rng, _near_trail(rng, terrain, 0.25))
-    yield from plants.grass_tufts(rng, _near_trail(rng, terrain, 0.06))
+    yield from plants.ferns(rng, _near_trail(rng, terrain, 0.4 * spec.undergrowth))
+    yield from plants.grass_tufts(rng, _near_trail(rng, terrain, 0.15 * spec.undergrowth))
 
 
 def _debris(rng: Random, terrain: Terrain) -> Growth:
@@ -141,7 +143,7 @@ def _near_trail(rng: Random, terrain: Terrain, density: float) -> Floats:
     places = _anywhere(rng, terrain.spec, int(2 * density * np.prod(terrain.spec.size)))
     distance = terrain.trail_distance(places)
     patchy = 0.5 + 0.5 * np.tanh(1.5 * waves(rng, places, (4, 14)))
-    trodden = np.clip(distance - 0.6, 0, 1)
+    trodden = np.clip(distance - 1.0, 0, 1)
     fading = np.exp(-((np.maximum(distance - terrain.spec.trail_width / 2, 0) / _CLOSE) ** 2))
     kept = rng.random(len(places)) < patchy * trodden * fading
     return terrain.on_ground(places[kept][: int(density * _MAX_CLOSE_AREA)])

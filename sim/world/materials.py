@@ -36,6 +36,7 @@ FINISHES = {
     "painted_steel": Finish(surfaces.painted_steel, 4.8),
     "deck_paint": Finish(surfaces.painted_steel, 4.8, (0.52, 0.64, 0.62)),
     "plaster": Finish(surfaces.plaster, 6.4),
+    "blue_plaster": Finish(surfaces.plaster, 6.4, (0.6, 0.72, 0.8)),
     "tiles": Finish(surfaces.tiles, 6.4),
     "tread_plate": Finish(surfaces.tread_plate, 3.8),
     "wood": Finish(surfaces.wood, 2.1),

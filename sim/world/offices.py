@@ -55,6 +55,7 @@ def dress_corridor(b: Builder, length: float, doors: list[Span]) -> None:
     """One wall of a corridor, from x = 0 to `length`. Nothing stands more than 0.29 m out."""
     for span in remainder((0, length), doors, margin=0.02):
         b.box(span, (0, 0.015), (0, 0.1), "dark_wood")
+        b.box(span, (0, 0.003), (0.1, 0.88), "blue_plaster")
         b.box(span, (0, 0.008), (0.88, 0.96), "wood")
         if span[1] - span[0] > 0.8:
             plate = Picture("signs", int(b.rng.integers(8, 16)))

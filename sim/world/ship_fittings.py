@@ -111,6 +111,14 @@ def _hose_station(b: Builder, width: float) -> None:
     b.tube(coil, 0.016, "pale_cloth", 4)
 
 
+def _notice_board(b: Builder, width: float) -> None:
+    hang(b, (0, width), (1.15, 1.55), "boards", 0.02)
+
+
+def _large_fitting(b: Builder, width: float) -> None:
+    b.pick((_hose_station, _notice_board, _notice_board, _switch_box))(b, width)
+
+
 def _vent(b: Builder, width: float) -> None:
     low = b.between(0.55, 1.2)
     b.box((0, width), (0, 0.015), (low, low + 0.3), "black")
@@ -160,7 +168,7 @@ CORRIDOR_FITTINGS = (
     Piece(_switch_box, (0.24, 0.4)),
     Piece(_notices, (0.24, 0.34)),
     Piece(_riser, (0.16, 0.2)),
-    Piece(_hose_station, (0.44, 0.5)),
+    Piece(_large_fitting, (0.44, 0.5)),
     Piece(_vent, (0.3, 0.45)),
 )
 ROOM_OUTFITS = (

@@ -43,6 +43,8 @@ MAX_LAMPS = 200
 MAX_TREES = 1500
 MAX_FOREST_AREA = 40_000.0
 """m²."""
+MAX_TRAIL_LENGTH = 2000.0
+"""m."""
 MAX_CORRIDOR_LENGTH = 400.0
 """m, over all floors of a building."""
 BULKHEAD_SPACING = 1.5
@@ -104,8 +106,8 @@ class Lab(World):
 
     type: Literal["lab"] = "lab"
     size: tuple[
-        Annotated[Number, Field(ge=8.2, le=40)],
-        Annotated[Number, Field(ge=6.2, le=40)],
+        Annotated[Number, Field(ge=8.4, le=40)],
+        Annotated[Number, Field(ge=6.4, le=40)],
         Annotated[Number, Field(ge=3.1, le=12)],
     ] = (9.0, 7.0, 3.5)
     """m, between the walls along x and y, and from floor to ceiling. Default [9, 7, 3.5]."""
@@ -174,6 +176,8 @@ class Forest(World):
     """m. Default [0, 0]."""
     tree_density: Annotated[Number, Field(ge=0, le=0.2)] = 0.04
     """Trees per m². Default 0.04, which is one in 25 m²."""
+    undergrowth: Annotated[Number, Field(ge=0, le=2)] = 1.0
+    """A factor on the number of ferns, bushes and thickets. Default 1."""
     relief: Annotated[Number, Field(ge=0, le=1)] = 0.5
     """m. The ground stays within this of z = 0. Default 0.5."""
     trail: Annotated[tuple[Place, ...], Field(max_length=200)] = (
@@ -204,6 +208,11 @@ class Forest(World):
             raise ValueError(
                 f"size and tree_density give {self.tree_count} trees, and the limit is "
                 f"{MAX_TREES}; lower one of them"
+            )
+        length = sum(math.dist(*leg) for leg in pairwise(self.trail))
+        if length > MAX_TRAIL_LENGTH:
+            raise ValueError(
+                f"trail is {length:.0f} m long, and the limit is {MAX_TRAIL_LENGTH:g} m; shorten it"
             )
         return self
 

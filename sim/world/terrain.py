@@ -1,6 +1,9 @@
 """The ground of a forest, and the spaces over it that are kept clear."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -104,6 +107,23 @@ class Terrain:
         allowed[rest] = short & self.clear_of_landings(centre[rest], radius[rest])
         return np.asarray(allowed)
 
+    def footpath(self, rng: np.random.Generator) -> Iterator[Solids]:
+        """Bare earth along each leg of the trail: a flattened tube that just breaks the surface."""
+        for start, end in pairwise(self.spec.trail):
+            rings = round(math.dist(start, end) / 0.9) + 1
+            if rings < 3:
+                continue
+            line = np.linspace(start, end, rings) + rng.uniform(-0.1, 0.1, (rings, 2))
+            radii = min(self.spec.trail_width / 4, 0.9) * rng.uniform(0.75, 1.15, (1, rings))
+            tube = shapes.tubes(np.insert(line, 2, 0, axis=1)[None], radii, 6)
+            corners = tube.triangles.reshape(-1, 3).astype(float)
+            places = corners[:, :2]
+            sunk = np.where(self.clear_of_landings(places, 1.2), 0.012, 0.15)
+            corners[:, 2] = self.height(places) + 0.05 * corners[:, 2] / radii.max() - sunk
+            triangles = corners.astype(np.float32).reshape(tube.triangles.shape)
+            up = np.broadcast_to(np.array([0, 0, 1], dtype=np.float32), triangles.shape)
+            yield Solids(triangles, up, triangles[..., :2])
+
     def solid(self, rng: np.random.Generator) -> Solids:
         """The ground, closed from below. Its texture meanders, which hides the repeats."""
         places = np.stack(np.meshgrid(self.x, self.y, indexing="ij"), axis=-1).reshape(-1, 2)
@@ -119,9 +139,9 @@ class Terrain:
 
         under = np.insert(np.vstack([places[rim], self.spec.centre]), 2, _BASE, axis=1)
         points = np.vstack([np.column_stack([places, self.z.ravel()]), under])
-        slopes = np.gradient(self.z, self.x, self.y)
         normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
-        normals[: len(places), :2] = -np.stack(slopes, axis=-1).reshape(-1, 2)
+        for axis, lines in enumerate((self.x, self.y)):
+            normals[: len(places), axis] = -np.gradient(self.z, lines, axis=axis).ravel()
         ground = shapes.rounded(points[None], faces, normals[None])
         meander = np.stack([waves(rng, points[:, :2], (14, 40)) for _ in range(2)], axis=1)
         return ground._replace(uv=(points[:, :2] + 0.6 * meander)[None, faces].astype(np.float32))

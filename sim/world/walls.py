@@ -1,9 +1,12 @@
-"""Walls with openings, and the frames in which a room is furnished."""
+"""Walls with openings, level ground, and the frames in which a room is furnished."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from sim.world.builder import Builder, Span
+
+_HORIZON = 300.0
+"""m. Level ground reaches this far past everything that stands on it."""
 
 
 class Opening(NamedTuple):
@@ -28,6 +31,18 @@ def wall(
     for opening in openings:
         for height in remainder(z, [opening.z]):
             b.box(opening.x, y, height, material)
+
+
+def level_ground(b: Builder, reach: float, material: str) -> None:
+    """Ground with its top at z = 0, under things that stand within `reach` of the origin.
+
+    The middle is a box of its own, because the renderer draws finer shadows on smaller faces.
+    """
+    middle, whole = (-reach, reach), (-reach - _HORIZON, reach + _HORIZON)
+    b.box(middle, middle, (-1, 0), material)
+    for outer in remainder(whole, [middle]):
+        b.box(outer, whole, (-1, 0), material)
+        b.box(middle, outer, (-1, 0), material)
 
 
 def remainder(span: Span, taken: Iterable[Span], margin: float = 0.0) -> list[Span]:

@@ -82,13 +82,14 @@ def oval(width: float, corners: int = 8) -> Floats:
 
 
 def scuffs(rng: Random, side: int, count: int, length: float, spin: float = np.pi) -> Floats32:
-    """The cover (side, side), 0 to 1, of `count` scratches and as many chips and spots."""
+    """The cover (side, side), 0 to 1, of `count` scratches and as many chips, worst in patches."""
     marks = np.zeros((side, side), dtype=np.uint8)
     strength = rng.uniform(50, 255, (count, 1))
-    scatter(rng, marks, oval(0.06), length * rng.uniform(0.4, 1, count) ** 2, strength, spin)
-    scatter(rng, marks, oval(0.6, 5), length * 0.25 * rng.uniform(0.3, 1, count) ** 3, strength)
+    scatter(rng, marks, oval(0.03), length * rng.uniform(0.3, 1, count) ** 3, strength, spin)
+    scatter(rng, marks, oval(0.6, 5), length * 0.3 * rng.uniform(0.3, 1, count) ** 3, strength)
     soft = cv2.blur(np.pad(marks, 1, mode="wrap"), (2, 2))[1:-1, 1:-1]
-    return np.asarray(soft / np.float32(255), dtype=np.float32)
+    worn = 0.3 + 0.7 * ramp(noise(rng, side, side / 8, 2.0), -0.6, 0.6)
+    return np.asarray(worn * soft / np.float32(255), dtype=np.float32)
 
 
 def courses(

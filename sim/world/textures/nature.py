@@ -20,7 +20,7 @@ from sim.world.textures.canvas import (
 
 _LEAF = np.array([[-1, 0], [-0.5, -0.5], [0.2, -0.45], [1, 0], [0.2, 0.45], [-0.5, 0.5]])
 _DEAD_LEAVES = [(140, 104, 62), (122, 88, 54), (158, 128, 78), (104, 80, 54), (136, 92, 50)]
-_GREEN_LEAVES = [(92, 134, 54), (110, 148, 60), (78, 120, 54), (130, 158, 68)]
+_GREEN_LEAVES = [(92, 126, 60), (108, 138, 66), (78, 112, 58), (126, 146, 72)]
 
 
 def leaf_litter(rng: Random) -> Bytes:
@@ -30,7 +30,7 @@ def leaf_litter(rng: Random) -> Bytes:
     twigs = varied(rng, [(70, 54, 40), (150, 134, 108)], 260, 0.2)
     scatter(rng, image, oval(0.03, 4), rng.uniform(12, 55, 260), twigs)
     patches, fine = noise(rng, 1024, 110, 1.45), noise(rng, 1024, 6)
-    image = stain(image, (86, 112, 48), 0.85 * ramp(patches + 0.3 * fine, 0.6, 1.3))
+    image = stain(image, (84, 104, 52), 0.85 * ramp(patches + 0.3 * fine, 0.6, 1.3))
     image = stain(image, (82, 66, 48), 0.75 * ramp(-patches, 1.0, 1.6))
     _heap(rng, image, _DEAD_LEAVES + _GREEN_LEAVES[:2], 1800, (4, 9), deepest=1.0)
     return shade(image, 0.06 * fine + 0.1 * noise(rng, 1024, 90, 1.6))
@@ -38,10 +38,10 @@ def leaf_litter(rng: Random) -> Bytes:
 
 def earth(rng: Random) -> Bytes:
     """A trodden path, with pebbles and stray leaves."""
-    image = shade(flat(512, (130, 108, 80)), 0.13 * noise(rng, 512, 70, 1.1))
+    image = shade(flat(512, (122, 102, 76)), 0.14 * noise(rng, 512, 70, 1.1))
     pebbles = varied(rng, [(150, 144, 130), (92, 82, 70)], 500, 0.2)
     scatter(rng, image, oval(0.7, 6), 1 + 5 * rng.random(500) ** 3, pebbles)
-    _heap(rng, image, _DEAD_LEAVES, 1100, (4, 8))
+    _heap(rng, image, _DEAD_LEAVES, 1500, (4, 8))
     return image
 
 
@@ -52,7 +52,7 @@ def grass(rng: Random) -> Bytes:
 
 
 def moss(rng: Random) -> Bytes:
-    image = shade(flat(256, (88, 116, 48)), 0.18 * noise(rng, 256, 30, 0.95))
+    image = shade(flat(256, (86, 106, 52)), 0.18 * noise(rng, 256, 30, 0.95))
     _heap(rng, image, _DEAD_LEAVES, 70, (4, 8))
     return image
 
@@ -88,7 +88,7 @@ def leaves(rng: Random) -> Bytes:
 def needles(rng: Random) -> Bytes:
     """The hanging sprays of a spruce."""
     image = flat(512, (28, 46, 32))
-    colours = varied(rng, [(64, 102, 62), (78, 114, 64), (54, 90, 64)], 5000, 0.2)
+    colours = varied(rng, [(66, 96, 58), (82, 108, 62), (56, 84, 58)], 5000, 0.2)
     colours *= np.linspace(0.6, 1.15, 5000)[:, None]
     scatter(rng, image, oval(0.16, 4), rng.uniform(7, 20, 5000), colours, spin=0.8)
     return shade(np.ascontiguousarray(image.transpose(1, 0, 2)), 0.17 * noise(rng, 512, 35, 2.0))

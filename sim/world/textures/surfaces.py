@@ -46,7 +46,7 @@ def glow(rng: Random) -> Bytes:
 
 
 def plaster(rng: Random) -> Bytes:
-    wear = 0.028 * noise(rng, 1024, 160, 1.2) - 0.3 * scuffs(rng, 1024, 260, 24, spin=0.7)
+    wear = 0.032 * noise(rng, 1024, 160, 1.2) - 0.3 * scuffs(rng, 1024, 450, 20, spin=0.7)
     return shade(flat(1024, (224, 220, 210)), wear)
 
 
@@ -123,7 +123,7 @@ def painted_steel(rng: Random) -> Bytes:
     colours = varied(rng, [(208, 212, 206), (212, 210, 196)], 70, 0.075)
     scatter(rng, patches, square, rng.uniform(8, 40, 70), colours, spin=0.05)
     relief = _rivets(side, rows, columns) - 0.3 * seams + 0.025 * tone
-    grime = 0.045 * noise(rng, side, 110, 1.25) - 0.5 * scuffs(rng, side, 650, 20, spin=0.8)
+    grime = 0.045 * noise(rng, side, 110, 1.25) - 0.5 * scuffs(rng, side, 1100, 20, spin=0.8)
     image = shade(patches, relief + grime)
     near_seam = cv2.blur(seams, (15, 15)).astype(np.float32)
     spots = ramp(noise(rng, side, 16, 1.6) + 5 * near_seam, 2.35, 2.9)
@@ -142,7 +142,7 @@ def tread_plate(rng: Random) -> Bytes:
     bare = ramp(noise(rng, side, 50, 1.45), 0.6, 1.1)
     image = stain(flat(side, (92, 112, 104)), (146, 146, 142), 0.8 * bare)
     image = stain(image, (78, 54, 40), 0.8 * ramp(noise(rng, side, 30, 1.6), 1.4, 2.0))
-    relief = 0.17 * raised - 0.15 * np.roll(raised, 2, axis=0) - 0.55 * seams + 0.06 * tone
+    relief = 0.3 * raised - 0.26 * np.roll(raised, 2, axis=0) - 0.55 * seams + 0.06 * tone
     return shade(image, relief + 0.08 * noise(rng, side, 120, 1.2))
 
 

@@ -1,0 +1,70 @@
+from pathlib import Path
+from typing import get_args
+
+import pytest
+import yaml
+from pydantic import TypeAdapter, ValidationError
+
+from sim.world import spec
+from sim.world.build import build_world
+from sim.world.materials import FINISHES
+
+ROOT = Path(__file__).parents[3]
+MODELS = [*get_args(get_args(spec.WorldSpec)[0]), spec.Box, spec.Cylinder, spec.LampSpec]
+parse = TypeAdapter(spec.WorldSpec).validate_python
+
+
+def bundled(name):
+    keys = yaml.safe_load((ROOT / "worlds" / f"{name}.yaml").read_text())
+    assert keys.pop("format_version") == 1
+    assert keys.pop("description")
+    return parse(keys)
+
+
+def test_the_bundled_files_state_the_defaults():
+    for name in ("lab", "building", "forest"):
+        assert bundled(name) == parse({"type": name})
+    assert bundled("ship").bulkhead_positions == spec.Ship().bulkhead_positions == [22]
+
+
+def test_the_example_is_lit():
+    assert build_world(bundled("gates"), 1).lighting.sun > 0
+
+
+def test_every_material_that_can_be_named_exists():
+    assert set(get_args(spec.MaterialName)) <= set(FINISHES)
+
+
+def test_every_key_and_material_is_documented():
+    manual = (ROOT / "docs" / "worlds.md").read_text()
+    for model in MODELS:
+        for name, field in model.model_fields.items():
+            assert field.description or name == "type"
+            assert f"`{name}`" in manual
+    assert all(f"`{name}`" in manual for name in get_args(spec.MaterialName))
+
+
+@pytest.mark.parametrize(
+    ("keys", "says"),
+    [
+        ({"type": "ship", "bulkheads": [23]}, "from 1 to 22.5"),
+        ({"type": "ship", "bulkheads": [0]}, "too near the start"),
+        ({"type": "ship", "bulkheads": [6, 5]}, "5 and 6 are too close"),
+        ({"type": "building", "floors": 0}, "floors"),
+        ({"type": "building", "floors": True}, "should be a number"),
+        ({"type": "building", "floors": 16, "length": 100}, "1600 m of corridor"),
+        ({"type": "forest", "size": [500, 500]}, "250000 m²"),
+        ({"type": "forest", "size": [200, 200], "tree_density": 0.1}, "4000 trees"),
+        ({"type": "forest", "centre": [100, 0]}, "the origin must lie"),
+        ({"type": "forest", "trail": [[0, 0], [41, 0]]}, "is outside the forest"),
+        ({"type": "forest", "trail": [[-30, 0], [30, 0]] * 20}, "2340 m long"),
+        ({"type": "lab", "size": [4, 7, 3.5]}, "size.0"),
+        ({"type": "lab", "cylinders": [{"ends": [[1, 1, 1]] * 2, "radius": 1}]}, "same point"),
+        ({"type": "lab", "boxes": [{"centre": [0, 0, 0], "size": [1, 0, 1]}]}, "size.1"),
+        ({"type": "custom", "ground": "lava"}, "'concrete'"),
+        ({"type": "custom", "ground": None}, "the world is empty"),
+    ],
+)
+def test_impossible_worlds_are_refused(keys, says):
+    with pytest.raises(ValidationError, match=says):
+        parse(keys)
