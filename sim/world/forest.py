@@ -14,7 +14,7 @@ from sim.world.shapes import Solids
 from sim.world.spec import Forest
 from sim.world.terrain import Terrain, waves
 
-_CLOSE, _MIDDLE = 7.0, 16.0
+_CLOSE, _MIDDLE = 6.0, 12.0
 """m from the trail. Trees have less detail beyond each of these."""
 _MAX_CLOSE_TREES = 220
 _MAX_CLOSE_AREA = 4500.0
@@ -94,10 +94,10 @@ def _undergrowth(rng: Random, terrain: Terrain) -> Growth:
     far, beside = far[beside > _CLOSE], beside[beside > _CLOSE]
     size = np.minimum(0.12 * beside, 2.6) * rng.uniform(0.6, 1.2, len(far))
     yield from plants.thickets(rng, terrain.on_ground(far), size)
-    near = _near_trail(rng, terrain, 0.06 * spec.undergrowth)
+    near = _near_trail(rng, terrain, 0.05 * spec.undergrowth)
     yield from plants.bushes(rng, near[terrain.clear_of_trail(near[:, :2], 1.4)])
-    yield from plants.ferns(rng, _near_trail(rng, terrain, 0.4 * spec.undergrowth))
-    yield from plants.grass_tufts(rng, _near_trail(rng, terrain, 0.15 * spec.undergrowth))
+    yield from plants.ferns(rng, _near_trail(rng, terrain, 0.3 * spec.undergrowth))
+    yield from plants.grass_tufts(rng, _near_trail(rng, terrain, 0.07 * spec.undergrowth))
 
 
 def _debris(rng: Random, terrain: Terrain) -> Growth:

@@ -44,7 +44,7 @@ def pines(rng: Random, feet: Floats, detail: int) -> Growth:
     yield trunks, "pine_bark"
     yield _boughs(rng, spines, 0.55 * height, rng.uniform(1.8, 2.6, len(feet)), detail), "needles"
     if detail:
-        roots = _along(spines, rng.uniform(1.8, 7.5, (len(feet), 3 * detail - 1)))
+        roots = _along(spines, rng.uniform(1.8, 7.5, (len(feet), 2 * detail - 1)))
         reach = _outwards(rng, len(roots), (-0.25, 0.3)) * rng.uniform(0.5, 1.5, (len(roots), 1))
         yield _limbs(rng, roots, roots + reach, 0.028, 1 + detail), "bark"
 
@@ -96,7 +96,7 @@ def _trunks(
     rng: Random, feet: Floats, height: Floats, radius: Floats, detail: int
 ) -> tuple[Floats, Solids]:
     """Flared, tapering and slightly crooked trunks, and their centre lines (n, k, 3)."""
-    share = np.array([[0, 1], [0, 0.08, 1], [0, 0.06, 0.2, 0.5, 1]][detail])
+    share = np.array([[0, 1], [0, 0.08, 1], [0, 0.07, 0.4, 1]][detail])
     lean = rng.uniform(-0.4, 0.4, (len(feet), 1, 2)) * share[:, None]
     bends = rng.uniform(-0.3, 0.3, (len(feet), len(share), 2)) * np.minimum(share, 0.5)[:, None]
     rise = share * (height[:, None] + 0.3) - 0.3
@@ -109,22 +109,22 @@ def _crowns(
     rng: Random, spines: Floats, spread: float, clump: float, detail: int, wood: str, leaf: str
 ) -> Growth:
     """Limbs that reach up to `spread` m from each trunk and end in masses of leaves."""
-    limbs = (3, 5, 8)[detail]
+    limbs = (3, 4, 7)[detail]
     height = spines[:, -1, 2:] - spines[:, 0, 2:]
     level = (np.arange(limbs) + rng.random((len(spines), limbs))) / limbs
     roots = _along(spines, _CROWN_BASE - 0.4 + level * (height - _CROWN_BASE))
     reach = spread * np.sqrt(1.05 - level.reshape(-1, 1)) * rng.uniform(0.6, 1.1, (len(roots), 1))
     tips = roots + _outwards(rng, len(roots), (0.45, 0.9)) * reach * (0.45, 0.7, 1)[detail]
-    radii = clump * (2.5, 1.85, 1.3)[detail] * rng.uniform(0.8, 1.2, tips.shape) * (1, 1, 0.75)
-    yield shapes.lumps(tips, radii, (9, 11, 13)[detail], 0.22, rng), leaf
+    radii = clump * (2.5, 1.95, 1.35)[detail] * rng.uniform(0.8, 1.2, tips.shape) * (1, 1, 0.75)
+    yield shapes.lumps(tips, radii, (8, 11, 12)[detail], 0.22, rng), leaf
     if detail > 1:
         yield _limbs(rng, roots, tips, 0.022 * spread, 2), wood
-        yield _sprays(rng, tips, radii, 4, 0.7 * clump), leaf
+        yield _sprays(rng, tips, radii, 3, 0.7 * clump), leaf
 
 
 def _boughs(rng: Random, spines: Floats, lowest: Floats, spread: Floats, detail: int) -> Solids:
     """A conifer's tiers of drooping boughs: each a cone with a ragged, star-shaped hem."""
-    tiers, points = ((3, 6), (5, 8), (7, 14))[detail]
+    tiers, points = ((3, 6), (5, 8), (6, 12))[detail]
     height = spines[:, -1, 2] - spines[:, 0, 2]
     level = np.arange(tiers) / tiers
     hubs = _along(spines, lowest[:, None] + level * (height - lowest)[:, None])

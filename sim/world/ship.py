@@ -137,7 +137,7 @@ def _dress_wall(b: Builder, x: Span) -> None:
         line_wall(b, (before + 0.03, after - 0.05), fittings.CORRIDOR_FITTINGS, gaps=(0.04, 0.3))
         if b.chance(0.4) and after - before > 0.5:
             left = b.between(before + 0.05, after - 0.3)
-            hang(b, (left, left + 0.22), (1.66, 1.86), "panels", 0.11)
+            hang(b, (left, left + 0.22), (1.81, 1.98), "panels", 0.11)
     run = (frames[0], frames[-1])
     fittings.pipe_run(b, run, 0.03, b.between(0.25, 0.38), 0.022, b.pick(("blue", "yellow")))
 

@@ -64,7 +64,7 @@ def pipe_run(b: Builder, x: Span, y: float, z: float, radius: float, material: s
     joints = np.linspace(*x, max(round((x[1] - x[0]) / b.between(1.6, 2.4)), 1) + 1)
     b.tube([(joint, y, z) for joint in joints], radius, material, 7)
     for joint in joints[1:-1]:
-        b.tube([(joint - 0.025, y, z), (joint + 0.025, y, z)], radius + 0.02, "grey", 7)
+        b.tube([(joint - 0.018, y, z), (joint + 0.018, y, z)], radius + 0.02, "grey", 7)
 
 
 def cable_run(b: Builder, x: Span, y: float, z: float) -> None:
