@@ -15,7 +15,7 @@ MAX_DEPTH = 96
 _SAH_DEPTH = MAX_DEPTH - 32  # Below this, nodes are halved, which ends within 31 levels.
 _LEAF_SIZE = 4
 _BINS = 16
-_BINNED_TRIANGLES = 512  # A larger node chooses its split from an even sample of about this many.
+_BINNED_TRIANGLES = 4096  # A larger node chooses its split from an even sample.
 _PADDING = 1e-5  # m. Boxes grow by this much, so that rounding never hides a triangle.
 
 
@@ -74,7 +74,7 @@ def _split_nodes(extents: Floats32, source: Ints, links: Ints, stack: Ints, bins
         if not first < middle < end or depth >= _SAH_DEPTH:
             middle = (first + end) // 2
         links[node, 0] = nodes
-        links[node, 1] = -1 - axis
+        links[node, 1] = -1 - axis % 3
         for start, stop in ((first, middle), (middle, end)):
             links[nodes, 0] = start
             links[nodes, 1] = stop - start
@@ -92,25 +92,28 @@ _COUNT, _UPPER_COST = 6, 7
 
 @subroutine
 def _choose_split(extents: Floats32, first: int, end: int, bins: Floats32) -> tuple[int, float]:
-    """The axis and the position, as low + high of a triangle's box, of the cheapest split."""
+    """The axis and the `_key` of the cheapest split.
+
+    Size counts as a fourth axis: parting walls and floors from small things tightens many boxes.
+    """
     stride = 1 + (end - first) // _BINNED_TRIANGLES
     used = min(_BINS, (end - first + 1) // 2)
     best_cost = np.inf
     best_axis = 0
     best_position = 0.0
-    for axis in range(3):
+    for axis in range(4):
         low = np.inf
         high = -np.inf
         for i in range(first, end, stride):
-            low = min(low, extents[i, axis] + extents[i, axis + 3])
-            high = max(high, extents[i, axis] + extents[i, axis + 3])
+            low = min(low, _key(extents, i, axis))
+            high = max(high, _key(extents, i, axis))
         if high == low:
             continue
         width = (high - low) / used
         for b in range(used):
             _empty(bins, b)
         for i in range(first, end, stride):
-            b = min(int((extents[i, axis] + extents[i, axis + 3] - low) / width), used - 1)
+            b = min(int((_key(extents, i, axis) - low) / width), used - 1)
             _grow(bins, b, extents, i)
             bins[b, _COUNT] += 1
         _empty(bins, _BINS)
@@ -124,6 +127,15 @@ def _choose_split(extents: Floats32, first: int, end: int, bins: Floats32) -> tu
                 best_axis = axis
                 best_position = low + b * width
     return best_axis, best_position
+
+
+@subroutine
+def _key(extents: Floats32, i: int, axis: int) -> float:
+    """Twice the centre of a triangle's box along `axis`; or for axis 3, a measure of its size."""
+    if axis < 3:
+        return float(extents[i, axis] + extents[i, axis + 3])
+    high = extents[i, 3] + extents[i, 4] + extents[i, 5]
+    return float(np.sqrt(abs(high - extents[i, 0] - extents[i, 1] - extents[i, 2])))
 
 
 @subroutine
@@ -159,7 +171,7 @@ def _partition(
     """Move the triangles below `position` to the front, and return where the others start."""
     middle = first
     for i in range(first, end):
-        if extents[i, axis] + extents[i, axis + 3] < position:
+        if _key(extents, i, axis) < position:
             for k in range(6):
                 extents[i, k], extents[middle, k] = extents[middle, k], extents[i, k]
             source[i], source[middle] = source[middle], source[i]

@@ -12,10 +12,12 @@ from autonomy.arrays import Floats, Floats32, Ints32
 from sim.render.bvh import Bvh
 from sim.render.compiling import entry, subroutine
 from sim.render.queries import cast_ray, new_stack
+from sim.render.sky import HORIZON_RADIUS
 from sim.render.tiles import Record, Records
 from sim.render.vectors import Vec, as_vec, corner, cross, dot, length, minus, moved, row, scaled
 from sim.world.scene import Scene
 
+SKY_SLOT = 0
 LAMP_SPACING = 0.15
 """m between light samples on a face that a lamp may reach."""
 SUN_SPACING = 0.4
@@ -40,8 +42,8 @@ SURFACE = np.dtype(
         ("anchor_uv", np.float32, (2,)),
         ("cells", np.int32, (2,)),
         ("first_sample", np.int32),
-        ("material", np.int16),
-        ("look", np.int16),  # Equal for faces of one material that point roughly the same way.
+        ("material", np.int32),
+        ("look", np.int32),  # Equal for faces of one material that point roughly the same way.
     ]
 )
 
@@ -92,9 +94,16 @@ class Lightmaps:
         )
         self.slots: Ints32 = np.full(2 * len(bvh.triangles), -1, np.int32)
         # The system supplies this memory only as it is written.
-        self.surfaces: Records = np.zeros(len(self.slots), SURFACE)
+        self.surfaces: Records = np.zeros(len(self.slots) + 1, SURFACE)
         self.samples: Floats32 = np.zeros(1 << 20, np.float32)
-        self._used = np.zeros(2, np.int32)
+        self._used = np.array([1, 4], np.int32)  # Surfaces and samples, starting with the sky's.
+        # The sky is drawn as an evenly lit ceiling whose texture comes after the materials'.
+        sky = self.surfaces[SKY_SLOT]
+        sky["normal"] = 0, 0, 1
+        sky["gradient"][:2] = HORIZON_RADIUS * np.eye(2, 3)
+        sky["anchor_uv"], sky["cells"] = 0.5, 1
+        sky["material"], sky["look"] = len(scene.materials), -1
+        self.samples[:4] = 1
 
     def bake(self, faces: Ints32) -> None:
         """Make sure that each of `faces` is baked. Negative entries are skipped."""
@@ -240,7 +249,7 @@ def _light_grid(
                 samples[node] = samples[node - 1]  # No cell of the triangle touches this node.
                 continue
             if node == 3 and rows == columns == 1:
-                samples[3] = samples[1] + samples[2] - samples[0]
+                samples[3] = samples[1] + samples[2] - samples[0]  # So a small face is linear.
                 continue
             normal = scaled(patch.normal_anchor, 1 - u - v)
             normal = moved(moved(normal, patch.normal_u, u), patch.normal_v, v)

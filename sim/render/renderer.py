@@ -12,7 +12,7 @@ from sim.render.lightmaps import Lightmaps
 from sim.render.packets import trace
 from sim.render.queries import Geometry
 from sim.render.shading import shade
-from sim.render.sky import SKY_SIDE, sky_picture
+from sim.render.sky import sky_picture
 from sim.render.textures import LUMINANCE, Atlas, pack
 from sim.render.tiles import rays_of, tiles_of
 from sim.render.vectors import as_vec
@@ -50,7 +50,7 @@ class Renderer:
         mesh = Mesh(bvh.triangles, self._neighbours, lightmaps.slots, lightmaps.surfaces)
         channels = []
         for atlas in self._colour_atlases if colour else [self._grey_atlas]:
-            radiance, looks = shade(tiles, frame, lightmaps, atlas, self._texture_sides)
+            radiance, looks = shade(tiles, frame, lightmaps, atlas)
             channels.append(
                 smooth_edges(radiance.reshape(shape), looks, rays_of(lens), frame, mesh)
             )
@@ -68,10 +68,6 @@ class Renderer:
     @cached_property
     def _lightmaps(self) -> Lightmaps:
         return Lightmaps(self._scene, self.geometry.bvh)
-
-    @cached_property
-    def _texture_sides(self) -> Floats32:
-        return np.array([*(len(m.texture) for m in self._scene.materials), SKY_SIDE], np.float32)
 
     @cached_property
     def _grey_atlas(self) -> Atlas:

@@ -1,48 +1,69 @@
 """The radiance of each pixel: its filtered texture times the light baked on its face."""
 
+from typing import cast
+
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
 from sim.render.compiling import entry, subroutine
-from sim.render.lightmaps import Lightmaps
+from sim.render.lightmaps import SKY_SLOT, SURFACE, Lightmaps
 from sim.render.packets import SKY, Frame
-from sim.render.sky import HORIZON_RADIUS
 from sim.render.textures import FOOTPRINTS, Atlas, blend, filter_textures
-from sim.render.tiles import LANES, Record, Records, lane, lanes, new_records, rotate_lanes
-from sim.render.vectors import Vec, dot
+from sim.render.tiles import (
+    LANES,
+    TILE_SIDE,
+    Record,
+    Records,
+    lane,
+    lanes,
+    new_records,
+    rotate_lanes,
+)
+from sim.render.vectors import Vec, dot, minus, moved, single
 
-_ZERO, _ONE = np.float32(0), np.float32(1)
-_GRAZING = np.float32(1e-6)  # Keeps the footprint of a face that is seen edge-on finite.
+_ZERO, _ONE = cast(list[float], [np.float32(0), np.float32(1)])
+_GRAZING = cast(float, np.float32(1e-6))  # Keeps the footprint of a face seen edge-on finite.
+_CENTRE_LANE = (LANES + TILE_SIDE) // 2
+_WORDS = SURFACE.itemsize // 4
 
+# SURFACE with a value for each lane. The field `words` lies over all the others, for copying.
+_FIELDS = [
+    lanes(name, *SURFACE[name].shape, dtype=SURFACE[name].base) for name in SURFACE.names or ()
+]
+_SURFACES = np.dtype(
+    {**(np.dtype(_FIELDS).fields or {}), "words": ((np.int32, (_WORDS, LANES)), 0)}
+)
 _HITS = np.dtype(
     [
-        lanes("ray", 3),  # These three are the tile's, in the world frame.
+        lanes("slot", dtype=np.int32),
+        lanes("inverse_range"),
+        # The tile's rays, in the world frame.
+        lanes("ray", 3),
         lanes("ray_right", 3),
         lanes("ray_down", 3),
-        lanes("inverse_range"),
-        lanes("camera", 3),  # Relative to the surface's anchor.
-        lanes("normal", 3),
+        lanes("offset", 3),  # Of the hit from its surface's anchor.
+        lanes("range"),
         lanes("facing"),  # normal · ray
-        lanes("gradient", 4, 3),
-        lanes("anchor_uv", 2),
-        lanes("grid", 2),  # The hit in the light grid.
-        lanes("slot", dtype=np.int32),
+        # The hit's cell of the light grid, and its place in it.
+        lanes("cell", 2, dtype=np.int32),
+        lanes("fraction", 2),
     ]
 )
 
 
 def shade(
-    tiles: Records, frame: Frame, lightmaps: Lightmaps, atlas: Atlas, sides: Floats32
+    tiles: Records, frame: Frame, lightmaps: Lightmaps, atlas: Atlas
 ) -> tuple[Floats32, Ints32]:
-    """One channel of radiance, and the `look` of each pixel's surface; both flattened.
-
-    `sides` gives the size of each texture in `atlas`.
-    """
+    """One channel of radiance, and the `look` of each pixel's surface; both flattened."""
     radiance = np.zeros(len(frame.faces), np.float32)
     looks = np.full(len(frame.faces), -1, np.int32)
-    baked = lightmaps.slots, lightmaps.surfaces, lightmaps.samples
-    scratch = new_records(_HITS), new_records(FOOTPRINTS)
-    _shade_tiles(tiles, frame, baked, atlas, sides, scratch, radiance, looks)
+    baked = (
+        lightmaps.slots,
+        lightmaps.surfaces.view(np.int32).reshape(-1, _WORDS),
+        lightmaps.samples,
+    )
+    scratch = new_records(_HITS), new_records(_SURFACES), new_records(FOOTPRINTS)
+    _shade_tiles(tiles, frame, baked, atlas, scratch, radiance, looks)
     return radiance, looks
 
 
@@ -50,112 +71,117 @@ def shade(
 def _shade_tiles(
     tiles: Records,
     frame: Frame,
-    baked: tuple[Ints32, Records, Floats32],
+    baked: tuple[Ints32, Ints32, Floats32],
     atlas: Atlas,
-    sides: Floats32,
-    scratch: tuple[Records, Records],
+    scratch: tuple[Records, Records, Records],
     radiance: Floats32,
     looks: Ints32,
 ) -> None:
-    slots, surfaces, samples = baked
-    hits, footprints = scratch[0][0], scratch[1][0]
+    slots, words, samples = baked
+    hits, surfaces, footprints = scratch[0][0], scratch[1][0], scratch[2][0]
     for tile in tiles:
         rotate_lanes(frame.R_world_cam, tile.ray, hits.ray)
         rotate_lanes(frame.R_world_cam, tile.ray_right, hits.ray_right)
         rotate_lanes(frame.R_world_cam, tile.ray_down, hits.ray_down)
-        # Short loops let the processor wait for several lanes' memory at once.
         for i in range(LANES):
-            face = frame.faces[np.uint32(tile.pixel[i])] if tile.pixel[i] >= 0 else SKY
-            hits.slot[i] = -1 if face == SKY else slots[np.uint32(face)]
+            pixel = np.uint32(max(tile.pixel[i], 0))
+            face = frame.faces[pixel] if tile.pixel[i] >= 0 else SKY
+            hits.slot[i] = SKY_SLOT if face == SKY else slots[np.uint32(face)]
+            hits.inverse_range[i] = frame.inverse_range[pixel]
+        _load_surfaces(words, hits, surfaces)
+        _place_hits(hits, surfaces, frame.origin)
+        _find_footprints(hits, surfaces, footprints)
+        _find_cells(hits, surfaces)
+        filter_textures(atlas, footprints)
         for i in range(LANES):
-            is_sky = hits.slot[i] < 0
-            texture = len(sides) - 1 if is_sky else surfaces[np.uint32(hits.slot[i])].material
-            footprints.texture[i] = texture
-            footprints.side[i] = sides[np.uint32(texture)]
-        for i in range(LANES):
-            if hits.slot[i] < 0:
-                _load_sky(hits, i)
-            else:
-                hits.inverse_range[i] = frame.inverse_range[np.uint32(tile.pixel[i])]
-                _load_surface(hits, i, surfaces[np.uint32(hits.slot[i])], frame.origin)
-        _map_hits(hits, footprints)
-        filter_textures(atlas.texels, atlas.starts, footprints)
-        for i in range(LANES):
-            value = footprints.value[i] * atlas.scale[np.uint32(footprints.texture[i])]
-            look = -1
-            if hits.slot[i] >= 0:
-                surface = surfaces[np.uint32(hits.slot[i])]
-                value *= _baked_light(samples, surface, hits.grid[0, i], hits.grid[1, i])
-                look = surface.look
             if tile.pixel[i] >= 0:
-                radiance[np.uint32(tile.pixel[i])] = value
-                looks[np.uint32(tile.pixel[i])] = look
+                pixel = np.uint32(tile.pixel[i])
+                radiance[pixel] = footprints.value[i] * _baked_light(samples, hits, surfaces, i)
+                looks[pixel] = surfaces.look[i]
 
 
 @subroutine
-def _load_surface(hits: Record, i: int, surface: Record, origin: Vec) -> None:
-    facing = _ZERO
-    for k in range(3):
-        hits.camera[k, i] = origin[k] - surface.anchor[k]
-        hits.normal[k, i] = surface.normal[k]
-        facing += surface.normal[k] * hits.ray[k, i]
-        for j in range(4):
-            hits.gradient[j, k, i] = surface.gradient[j, k]
-    hits.facing[i] = min(facing, -_GRAZING)
-    hits.anchor_uv[0, i] = surface.anchor_uv[0]
-    hits.anchor_uv[1, i] = surface.anchor_uv[1]
+def _load_surfaces(words: Ints32, hits: Record, surfaces: Record) -> None:
+    """Give all lanes the centre lane's surface at once, and then mend those that see another."""
+    usual = hits.slot[_CENTRE_LANE]
+    for k in range(_WORDS):
+        word = words[usual, k]
+        for i in range(LANES):
+            surfaces.words[k, i] = word
+    for i in range(LANES):
+        slot = np.uint32(hits.slot[i])
+        if slot != usual:
+            for k in range(_WORDS):
+                surfaces.words[k, i] = words[slot, k]
 
 
 @subroutine
-def _load_sky(hits: Record, i: int) -> None:
-    """The sky's projection is that of a ceiling which follows the camera, with 1 + z for z."""
-    x, y, z = hits.ray[0, i], hits.ray[1, i], hits.ray[2, i]
-    for k in range(3):
-        hits.camera[k, i] = 0
-        hits.normal[k, i] = k == 2
-        for j in range(2):
-            hits.gradient[j, k, i] = HORIZON_RADIUS if j == k else 0
-    # Whatever is below the horizon has the horizon's colour.
-    hits.facing[i] = _ONE + z if z >= 0 else max(np.sqrt(x * x + y * y), _GRAZING)
-    hits.inverse_range[i] = hits.facing[i]
-    hits.anchor_uv[0, i] = 0.5
-    hits.anchor_uv[1, i] = 0.5
+def _place_hits(hits: Record, surfaces: Record, origin: Vec) -> None:
+    """Set `facing`, `range` and `offset`.
+
+    The sky's projection is that of a ceiling which follows the camera, with 1 + z in place of z.
+    Whatever is below the horizon has the horizon's colour.
+    """
+    rounded = single(origin)
+    rest = single(minus(origin, rounded))
+    for i in range(LANES):
+        ray = lane(hits.ray, i)
+        is_sky = hits.slot[i] == SKY_SLOT
+        level = np.sqrt(ray[0] * ray[0] + ray[1] * ray[1])
+        sky_facing = max(_ONE + ray[2] if ray[2] >= _ZERO else level, _GRAZING)
+        facing = min(dot(lane(surfaces.normal, i), ray), -_GRAZING)
+        inverse_range = hits.inverse_range[i]
+        distance = _ONE / (sky_facing if is_sky else inverse_range)
+        hits.facing[i] = sky_facing if is_sky else facing
+        hits.range[i] = distance
+        x, y, z = moved(minus(rounded, lane(surfaces.anchor, i)), rest, _ONE)
+        hits.offset[0, i] = (_ZERO if is_sky else x) + distance * ray[0]
+        hits.offset[1, i] = (_ZERO if is_sky else y) + distance * ray[1]
+        hits.offset[2, i] = (_ZERO if is_sky else z) + distance * ray[2]
 
 
 @subroutine
-def _map_hits(hits: Record, footprints: Record) -> None:
-    """Find each hit in its texture and its light grid, and how far the next pixels' hits lie.
+def _find_footprints(hits: Record, surfaces: Record, footprints: Record) -> None:
+    """Find each hit in its texture, and how far from it the next pixels' hits lie.
 
     A change δ of the ray d moves the hit by range × (δ − d (n · δ) / (n · d)) in the plane.
     """
+    for i in range(LANES):
+        footprints.texture[i] = surfaces.material[i]
     for j in range(2):
         for i in range(LANES):
-            ray = lane(hits.ray, i)
-            right = lane(hits.ray_right, i)
-            down = lane(hits.ray_down, i)
-            normal = lane(hits.normal, i)
-            camera = lane(hits.camera, i)
-            distance = _ONE / hits.inverse_range[i]
-            texture = (hits.gradient[j, 0, i], hits.gradient[j, 1, i], hits.gradient[j, 2, i])
-            slide = dot(texture, ray) / hits.facing[i]
-            centre = hits.anchor_uv[j, i] + dot(texture, camera) + distance * dot(texture, ray)
-            footprints.centre[j, i] = centre
-            footprints.right[j, i] = distance * (dot(texture, right) - slide * dot(normal, right))
-            footprints.down[j, i] = distance * (dot(texture, down) - slide * dot(normal, down))
-            k = j + 2
-            grid = (hits.gradient[k, 0, i], hits.gradient[k, 1, i], hits.gradient[k, 2, i])
-            hits.grid[j, i] = dot(grid, camera) + distance * dot(grid, ray)
+            right, down = lane(hits.ray_right, i), lane(hits.ray_down, i)
+            normal = lane(surfaces.normal, i)
+            gradient = _gradient(surfaces, j, i)
+            slide = dot(gradient, lane(hits.ray, i)) / hits.facing[i]
+            distance = hits.range[i]
+            footprints.centre[j, i] = surfaces.anchor_uv[j, i] + dot(gradient, lane(hits.offset, i))
+            footprints.right[j, i] = distance * (dot(gradient, right) - slide * dot(normal, right))
+            footprints.down[j, i] = distance * (dot(gradient, down) - slide * dot(normal, down))
 
 
 @subroutine
-def _baked_light(samples: Floats32, surface: Record, u: np.float32, v: np.float32) -> np.float32:
-    columns, rows = surface.cells[0], surface.cells[1]
-    column = max(min(np.int32(u), columns - 1), 0)
-    row = max(min(np.int32(v), rows - 1), 0)
-    across = min(max(u - np.float32(column), _ZERO), _ONE)
-    up = min(max(v - np.float32(row), _ZERO), _ONE)
-    node = surface.first_sample + row * (columns + 1) + column
-    near = blend(samples[np.uint32(node)], samples[np.uint32(node + 1)], across)
-    node += columns + 1
-    far = blend(samples[np.uint32(node)], samples[np.uint32(node + 1)], across)
-    return max(blend(near, far, up), _ZERO)
+def _find_cells(hits: Record, surfaces: Record) -> None:
+    for j in range(2):
+        for i in range(LANES):
+            place = dot(_gradient(surfaces, 2 + j, i), lane(hits.offset, i))
+            last = np.float32(surfaces.cells[j, i]) - _ONE
+            cell = np.floor(place if place > _ZERO else _ZERO)
+            cell = cell if cell < last else last
+            hits.cell[j, i] = np.int32(cell)
+            hits.fraction[j, i] = min(max(place - cell, _ZERO), _ONE)
+
+
+@subroutine
+def _gradient(surfaces: Record, j: int, i: int) -> Vec:
+    return surfaces.gradient[j, 0, i], surfaces.gradient[j, 1, i], surfaces.gradient[j, 2, i]
+
+
+@subroutine
+def _baked_light(samples: Floats32, hits: Record, surfaces: Record, i: int) -> np.float32:
+    stride = surfaces.cells[0, i] + 1
+    node = surfaces.first_sample[i] + hits.cell[1, i] * stride + hits.cell[0, i]
+    near = blend(samples[np.uint64(node)], samples[np.uint64(node + 1)], hits.fraction[0, i])
+    node += stride
+    far = blend(samples[np.uint64(node)], samples[np.uint64(node + 1)], hits.fraction[0, i])
+    return blend(near, far, hits.fraction[1, i])

@@ -26,13 +26,14 @@ FOOTPRINTS = np.dtype(
     [
         # Set by the caller. Texture coordinates are in units of the texture's side.
         lanes("texture", dtype=np.int32),
-        lanes("side"),  # Texels.
         lanes("centre", 2),
         lanes("right", 2),  # How `centre` changes from one pixel to the next.
         lanes("down", 2),
-        # The result, from 0 to 255.
+        # The result.
         lanes("value"),
         # Working space. A leading 2 is the finer and the coarser mip level.
+        lanes("side"),  # Texels.
+        lanes("scale"),
         lanes("span", 2),
         lanes("probes", dtype=np.int32),
         lanes("level", dtype=np.int32),
@@ -53,6 +54,8 @@ class Atlas(NamedTuple):
     """Linear values. Each level repeats its first row and column at the end, for the wrap."""
     starts: Ints32
     """(textures, levels) where each mip level starts in `texels`."""
+    sides: Floats32
+    """(textures,) texels."""
     scale: Floats32
     """(textures,) the value of one count, so that dark textures keep all eight bits."""
 
@@ -62,11 +65,14 @@ def pack(materials: Sequence[Material], sky: Floats32, weights: Floats32) -> Atl
     table = _LINEAR.astype(np.float32)
     blocks: list[Bytes] = []
     starts = np.zeros((len(materials) + 1, _LEVELS), np.int32)
-    scale = np.zeros(len(starts), np.float32)
+    sides, scale = np.zeros((2, len(starts)), np.float32)
     end = 0
     for i in range(len(starts)):
+        if i < len(materials):
+            _check_texture(materials[i])
         rgb = cv2.LUT(materials[i].texture, table) if i < len(materials) else sky
         image = cv2.transform(rgb, weights[None])
+        sides[i] = len(image)
         scale[i] = max(image.max(), 1e-12) / 255
         for level in range(_LEVELS):
             counts = cv2.convertScaleAbs(image, alpha=1 / float(scale[i]))
@@ -75,16 +81,30 @@ def pack(materials: Sequence[Material], sky: Floats32, weights: Floats32) -> Atl
             end += blocks[-1].size
             side = max(len(image) // 2, 1)
             image = cv2.resize(image, (side, side), interpolation=cv2.INTER_AREA)
-    return Atlas(np.concatenate([block.ravel() for block in blocks]), starts, scale)
+    return Atlas(np.concatenate([block.ravel() for block in blocks]), starts, sides, scale)
+
+
+def _check_texture(material: Material) -> None:
+    side = len(material.texture)
+    shaped = material.texture.shape == (side, side, 3) and material.texture.dtype == np.uint8
+    if not shaped or side not in (2**level for level in range(_LEVELS - 1)):
+        raise ValueError(
+            f"the texture of {material.name} must be (n, n, 3) bytes, "
+            f"with n a power of two up to {2 ** (_LEVELS - 2)}"
+        )
 
 
 @subroutine
-def filter_textures(texels: Bytes, starts: Ints32, footprints: Record) -> None:
+def filter_textures(atlas: Atlas, footprints: Record) -> None:
     """Set each lane's `value` to the mean of its texture over its footprint.
 
     The footprint is an ellipse. Its width chooses the mip levels, and trilinear probes are spread
     along its length. All lanes take as many probes as the longest needs.
     """
+    texels, starts, sides, scale = atlas
+    for i in range(LANES):
+        footprints.side[i] = sides[np.uint32(footprints.texture[i])]
+        footprints.scale[i] = scale[np.uint32(footprints.texture[i])]
     _fit_ellipses(footprints)
     probes = 1
     for i in range(LANES):
@@ -129,8 +149,8 @@ def _fit_ellipses(f: Record) -> None:
         level = np.int32((bits >> _MANTISSA_BITS) - _EXPONENT_BIAS)
         mix = np.float32(np.int32(bits & (2**_MANTISSA_BITS - 1))) / np.float32(2**_MANTISSA_BITS)
         f.level[i] = level
-        f.weight[0, i] = _ONE - mix
-        f.weight[1, i] = mix
+        f.weight[0, i] = f.scale[i] * (_ONE - mix)
+        f.weight[1, i] = f.scale[i] * mix
         f.level_side[0, i] = np.int32(side) >> level
         f.level_side[1, i] = ((np.int32(side) >> level) + 1) >> 1
 
