@@ -3,6 +3,8 @@
 import numpy as np
 
 from autonomy.arrays import Floats
+from autonomy.compiled import kernel
+from autonomy.geometry import vec3
 
 
 def cross(a: Floats, b: Floats) -> Floats:
@@ -15,14 +17,15 @@ def lengths(vectors: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("...i,...i", vectors, vectors)))
 
 
+@kernel
 def tangents(rays: Floats) -> Floats:
     """(n, 2, 3): two unit vectors at right angles to each unit ray (n, 3) and to each other."""
-    x, y, z = rays.T
-    sign = np.copysign(1.0, z)
-    a = -1 / (sign + z)
-    b = x * y * a
-    rows = [1 + sign * x * x * a, sign * b, -sign * x, b, sign + y * y * a, -y]
-    return np.stack(rows, axis=-1).reshape(-1, 2, 3)
+    both = np.empty((len(rays), 2, 3))
+    for i in range(len(rays)):
+        first, second = vec3.tangents(vec3.row(rays, i))
+        vec3.store(both[i, 0], 0, first)
+        vec3.store(both[i, 1], 0, second)
+    return both
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.geometry import so3
+from autonomy.geometry import so3, vec3
 from autonomy.geometry.quat import Quat
 from autonomy.geometry.vec3 import Vec3
 
@@ -22,5 +22,4 @@ def inverse(T: Floats) -> Floats:
 
 def as_tuples(T: Floats) -> tuple[Quat, Vec3]:
     """The rotation and translation of `T`, as kernels take them."""
-    x, y, z = T[:3, 3].tolist()
-    return so3.to_quaternion(T[:3, :3]), (x, y, z)
+    return so3.to_quaternion(T[:3, :3]), vec3.of(T[:3, 3])

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from autonomy.arrays import Floats
-from autonomy.geometry import quat
+from autonomy.geometry import quat, vec3
 
 
 def exp(phi: Floats) -> Floats:
-    return from_quaternion(quat.exp((float(phi[0]), float(phi[1]), float(phi[2]))))
+    return from_quaternion(quat.exp(vec3.of(phi)))
 
 
 def log(R: Floats) -> Floats:

@@ -77,3 +77,24 @@ def clamp(a: Vec3, length: float) -> Vec3:
     """`a`, shortened to `length` if it is longer."""
     actual = norm(a)
     return scale(length / actual, a) if actual > length else a
+
+
+@kernel
+def transform(matrix: Floats, a: Vec3) -> Vec3:
+    """`matrix` (3, 3) times `a`."""
+    return dot(row(matrix, 0), a), dot(row(matrix, 1), a), dot(row(matrix, 2), a)
+
+
+@kernel
+def tangents(unit: Vec3) -> tuple[Vec3, Vec3]:
+    """Two unit vectors at right angles to `unit` and to each other (Duff et al. 2017)."""
+    x, y, z = unit
+    sign = math.copysign(1.0, z)
+    k = -1 / (sign + z)
+    return (1 + sign * x * x * k, sign * x * y * k, -sign * x), (x * y * k, sign + y * y * k, -y)
+
+
+def of(values: Floats) -> Vec3:
+    """A (3,) array as kernels take it."""
+    x, y, z = values.tolist()
+    return x, y, z

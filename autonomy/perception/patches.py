@@ -18,13 +18,22 @@ SIDE = 2 * RADIUS + 1
 SMOOTHING = 0.7
 """px. Interpolating a sharper image pulls matches towards whole pixels."""
 MAX_STEPS = 10
-CONVERGED = 0.01
+CONVERGED = 0.02
 """px."""
 SHAPE_STIFFNESS = 2000.0
 """Grey levels². It holds a warp's shape where the patch does not decide it, as at a bare corner."""
 
 _UNKNOWNS = 8
 """The warp's six entries, a gain and an offset."""
+
+
+def _grid(radius: int) -> Floats32:
+    """The offsets x and y (2, m) of a square's pixels from its centre, row by row."""
+    side = np.arange(-radius, radius + 1, dtype=np.float32)
+    return np.stack(np.meshgrid(side, side)).reshape(2, -1)
+
+
+_GRID, _STORED_GRID = _grid(RADIUS), _grid(RADIUS + 1)
 
 
 def smooth(pixels: Bytes) -> Floats32:
@@ -41,15 +50,12 @@ def upright(pixels: Floats) -> Floats:
 
 
 @fast_kernel
-def cut(image: Floats32, pixels: Floats) -> Floats32:
-    """The patches (n, SIDE + 2, SIDE + 2) round `pixels` (n, 2)."""
-    patches = np.empty((len(pixels), SIDE + 2, SIDE + 2), dtype=np.float32)
-    for i in range(len(pixels)):
-        left, top = pixels[i, 0] - RADIUS - 1, pixels[i, 1] - RADIUS - 1
-        for row in range(SIDE + 2):
-            for column in range(SIDE + 2):
-                patches[i, row, column] = _sample(image, left + column, top + row)
-    return patches
+def cut(image: Floats32, warps: Floats) -> Floats32:
+    """The patches (n, SIDE + 2, SIDE + 2) that lie under `warps` (n, 2, 3)."""
+    patches = np.empty((len(warps), (SIDE + 2) ** 2), dtype=np.float32)
+    for i in range(len(warps)):
+        _sample(image, warps[i], _STORED_GRID, patches[i])
+    return patches.reshape(len(warps), SIDE + 2, SIDE + 2)
 
 
 @fast_kernel
@@ -135,15 +141,7 @@ def _difference(image: Floats32, warp: Floats, template: Floats32, seen: Floats3
 
     Returns their correlation.
     """
-    for row in range(SIDE):
-        y = row - RADIUS
-        for column in range(SIDE):
-            x = column - RADIUS
-            seen[row * SIDE + column] = _sample(
-                image,
-                warp[0, 0] * x + warp[0, 1] * y + warp[0, 2],
-                warp[1, 0] * x + warp[1, 1] * y + warp[1, 2],
-            )
+    _sample(image, warp, _GRID, seen)
     seen_norm, template_norm = _centre(seen), math.sqrt(_dot(template, template)) + 1e-6
     correlation = _dot(template, seen) / (template_norm * seen_norm)
     gain = np.float32(template_norm / seen_norm)
@@ -164,16 +162,27 @@ def _compose_inverse(warp: Floats, step: Floats) -> None:
         warp[row, 2] -= first * step[4] + second * step[5]
 
 
-@inlined
-def _sample(image: Floats32, x: float, y: float) -> float:
-    """Bilinear; the border repeats outward, and a NaN reads the first pixel."""
-    x = min(x, image.shape[1] - 1.001) if x > 0 else 0.0
-    y = min(y, image.shape[0] - 1.001) if y > 0 else 0.0
-    column, row = int(x), int(y)
-    right, down = x - column, y - row
-    top = image[row, column] + right * (image[row, column + 1] - image[row, column])
-    bottom = image[row + 1, column] + right * (image[row + 1, column + 1] - image[row + 1, column])
-    return float(top + down * (bottom - top))
+@fast_kernel
+def _sample(image: Floats32, warp: Floats, grid: Floats32, values: Floats32) -> None:
+    """Interpolate at the warped `grid` (2, m). The border repeats outward, and NaN counts as 0."""
+    height, width = image.shape
+    flat, zero = image.reshape(height * width), np.float32(0.0)
+    last_x, last_y = np.float32(width - 1.001), np.float32(height - 1.001)
+    xx, xy, x0 = np.float32(warp[0, 0]), np.float32(warp[0, 1]), np.float32(warp[0, 2])
+    yx, yy, y0 = np.float32(warp[1, 0]), np.float32(warp[1, 1]), np.float32(warp[1, 2])
+    # Unsigned indices spare the test for negative ones.
+    one, stride = np.uint64(1), np.uint64(width)
+    for k in range(len(values)):
+        x = xx * grid[0, k] + xy * grid[1, k] + x0
+        y = yx * grid[0, k] + yy * grid[1, k] + y0
+        x = min(x, last_x) if x > zero else zero
+        y = min(y, last_y) if y > zero else zero
+        column, row = np.floor(x), np.floor(y)
+        above = np.uint64(np.int32(row) * width + np.int32(column))
+        below = above + stride
+        top = flat[above] + (x - column) * (flat[above + one] - flat[above])
+        bottom = flat[below] + (x - column) * (flat[below + one] - flat[below])
+        values[k] = top + (y - row) * (bottom - top)
 
 
 @fast_kernel

@@ -30,7 +30,7 @@ def match(
     T_other_cam: Floats,
 ) -> Floats:
     """Where the features at `pixels` (n, 2), along `rays`, lie in the other image; else NaN."""
-    templates = patches.cut(image, pixels)
+    templates = patches.cut(image, patches.upright(pixels))
     places = _epipolar_curves(rays, other_lens, T_other_cam)
     scores = patches.search(other_image, templates, places)
     features, best = np.arange(len(pixels)), scores.argmax(axis=1)

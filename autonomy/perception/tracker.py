@@ -49,7 +49,7 @@ class FeatureTracker:
         self.image: Floats32 = patches.smooth(self._raw)
         """The newest image, smoothed."""
         self._warps = patches.upright(np.empty((0, 2)))
-        self._patches = patches.cut(self.image, self.pixels)
+        self._patches = patches.cut(self.image, self._warps)
         self._refill_below, self._frames_since_refill = 1.0, 0
 
     @property
@@ -82,8 +82,8 @@ class FeatureTracker:
 
         deformation = np.abs(self._warps[:, :, :2] - np.eye(2)).max(axis=(1, 2))
         stale = found & ((correlation < RENEWAL_CORRELATION) | (deformation > RENEWAL_DEFORMATION))
-        self._patches[stale] = patches.cut(self.image, pixels[stale])
         self._warps[stale] = patches.upright(pixels[stale])
+        self._patches[stale] = patches.cut(self.image, self._warps[stale])
         return found
 
     def keep(self, chosen: Bools) -> None:
@@ -95,8 +95,9 @@ class FeatureTracker:
         if not (due or force):
             return np.empty((0, 2))
         corners = self._detect()
-        self._warps = np.concatenate([self._warps, patches.upright(corners)])
-        self._patches = np.concatenate([self._patches, patches.cut(self.image, corners)])
+        warps = patches.upright(corners)
+        self._warps = np.concatenate([self._warps, warps])
+        self._patches = np.concatenate([self._patches, patches.cut(self.image, warps)])
         self._refill_below, self._frames_since_refill = max(REFILL_SHARE * len(self._warps), 1), 0
         return corners
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from autonomy.arrays import Bools, Bytes, Floats
-from autonomy.estimation.fisheye_stereo.local_map import LocalMap
+from autonomy.estimation.fisheye_stereo.local_map import PRIOR_SIGMA, LocalMap, directions
 from autonomy.estimation.fisheye_stereo.pose import MIN_LANDMARKS, Solution, solve_pose
 from autonomy.estimation.fisheye_stereo.stereo_rig import MATCH_SIGMA, StereoRig
 from autonomy.geometry import se3
@@ -91,15 +91,17 @@ class Odometry:
         self, image: Bytes, guess: Floats, R_previous_cam: Floats, gyro_doubt: float
     ) -> None:
         before = self._rays @ R_previous_cam
-        expected = self._map.directions(guess[:3, 3]) @ guess[:3, :3] if self.has_map else before
-        found = self._tracker.track(image, self._lens.project(expected))
+        mapped = directions(self._map.landmarks, guess[:3, 3]) @ guess[:3, :3]
+        found = self._tracker.track(image, self._lens.project(mapped if self.has_map else before))
         self._rays = self._lens.unproject(self._tracker.pixels)
         tolerance = EPIPOLAR_TOLERANCE * self._lens.pixel_angle + 2 * gyro_doubt
         found[found] = two_point_ransac(before[found], self._rays[found], tolerance, self._rng)
         self._keep(found)
 
     def _locate(self, guess: Floats) -> Solution | None:
-        solution = solve_pose(self._map, self._rays, guess, self._sigma, self.nearness, self._rng)
+        solution = solve_pose(
+            self._map.landmarks, self._rays, guess, self._sigma, self.nearness, self._rng
+        )
         if solution is None:
             self._fail("too few landmarks agree on a pose")
             return None
@@ -125,11 +127,13 @@ class Odometry:
 
     def _survey(self) -> None:
         """Drop landmarks that lie behind the camera, and find how near the others are."""
-        self._keep(self._map.x[:, 2] > -3 * np.sqrt(self._map.covariance[:, 2, 2]))
-        known = self._map.covariance[:, 2, 2] < 1.0
-        if known.any():
-            nearness = self._map.x[:, 2] / lengths(self._map.directions(self.T_map_cam[:3, 3]))
-            self.nearness = max(float(np.mean(nearness[known])), MIN_NEARNESS)
+        landmarks = self._map.landmarks
+        inverse_depth, sigma = landmarks.x[:, 2], np.sqrt(landmarks.covariance[:, 2, 2])
+        in_front = inverse_depth > -3 * sigma
+        if (known := in_front & (sigma < PRIOR_SIGMA / 3)).any():
+            nearness = inverse_depth / lengths(directions(landmarks, self.T_map_cam[:3, 3]))
+            self.nearness = max(float(nearness[known].mean()), MIN_NEARNESS)
+        self._keep(in_front)
 
     def _add_features(self, force: bool = False) -> None:
         corners = self._tracker.refill(force)

@@ -1,15 +1,18 @@
 """The camera's pose in the local map: first its orientation, then its position."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from autonomy.arrays import Bools, Floats
-from autonomy.estimation.fisheye_stereo.local_map import LocalMap
-from autonomy.geometry import se3, so3
-from autonomy.geometry.rays import apply, cross, inverse_2x2
+from autonomy.compiled import kernel
+from autonomy.estimation.fisheye_stereo.local_map import Landmarks, predict
+from autonomy.geometry import se3, so3, vec3
+from autonomy.geometry.vec3 import Vec3
 
 MIN_LANDMARKS = 12
+MIN_INLIER_SHARE = 1 / 3
 MAX_DEPTH_DOUBT = 0.3
 """A landmark is used once the σ of its inverse depth is under this share of a typical one."""
 HYPOTHESES = 24
@@ -19,7 +22,11 @@ OUTLIER = 4.0
 """σ."""
 ROBUST_SCALE = 1.5
 """σ. A residual of this size has half the weight."""
-ORIENTATION_STEPS = 3
+STEPS = 3
+
+# The columns of a fit. The weak prior of 1 rad and 1 m keeps every system regular.
+_ROTATION, _POSITION, _RESIDUAL = slice(0, 3), slice(3, 6), 6
+_PRIOR = np.eye(6)
 
 
 class Solution(NamedTuple):
@@ -29,27 +36,8 @@ class Solution(NamedTuple):
     inliers: Bools
 
 
-class _Fit(NamedTuple):
-    residual: Floats
-    """(n, 2) rad."""
-    by_rotation: Floats
-    by_position: Floats
-    """(n, 2, 3) each: the residual's derivatives."""
-    weight: Floats
-    """(n, 2, 2) the inverse of the residual's covariance."""
-
-    def surprise(self) -> Floats:
-        """Each residual's squared length, in σ."""
-        return np.asarray(np.sum(self.residual * apply(self.weight, self.residual), axis=1))
-
-    def normal_equations(self, slopes: Floats, used: Bools) -> tuple[Floats, Floats]:
-        trust = used / (1 + self.surprise() / ROBUST_SCALE**2)
-        weighted = ((self.weight * trust[:, None, None]) @ slopes).reshape(-1, slopes.shape[2])
-        return weighted.T @ slopes.reshape(weighted.shape), -weighted.T @ self.residual.ravel()
-
-
 def solve_pose(
-    landmarks: LocalMap,
+    landmarks: Landmarks,
     rays_cam: Floats,
     guess: Floats,
     sigma: float,
@@ -64,61 +52,82 @@ def solve_pose(
     if known.sum() < MIN_LANDMARKS:
         return None
     R, p = guess[:3, :3], guess[:3, 3]
-    step, used = _position_consensus(_fit(landmarks, rays_cam, R, p, sigma), known, rng)
-    p = p + step
+    shift, inliers = _two_point_consensus(
+        _fit(landmarks, vec3.of(p), rays_cam @ R.T, sigma), known, rng
+    )
+    p = p + shift
 
-    for _ in range(ORIENTATION_STEPS):
-        fit = _fit(landmarks, rays_cam, R, p, sigma)
-        if used.sum() < MIN_LANDMARKS:
-            return None
-        turn, information = _orientation(fit, used)
-        R = so3.exp(turn) @ R
-        fit = fit._replace(residual=fit.residual + fit.by_rotation @ turn)
-        step = _position(fit, used)
-        p = p + step
-        surprise = fit._replace(residual=fit.residual + fit.by_position @ step).surprise()
-        used = known & (surprise < OUTLIER**2)
-    if used.sum() < max(MIN_LANDMARKS, known.sum() / 3):
+    for _ in range(STEPS):
+        fit = _fit(landmarks, vec3.of(p), rays_cam @ R.T, sigma)
+        A, b = _normal_equations(fit[known & inliers])
+        turn = _orientation(A, b)
+        shift = _position(A, b, turn)
+        R, p = so3.exp(turn) @ R, p + shift
+        residuals = fit @ np.concatenate([turn, shift, [1.0]])
+        inliers = np.sum(residuals**2, axis=1) < OUTLIER**2
+    if (known & inliers).sum() < max(MIN_LANDMARKS, MIN_INLIER_SHARE * known.sum()):
         return None
-    return Solution(se3.pose(R, p), np.linalg.inv(information), surprise < OUTLIER**2)
+    return Solution(se3.pose(R, p), np.linalg.inv(A), inliers)
 
 
-def _fit(landmarks: LocalMap, rays_cam: Floats, R: Floats, p: Floats, sigma: float) -> _Fit:
-    """A doubtful depth leaves only the weight across the epipolar curve."""
-    rays = rays_cam @ R.T
-    residual, tangent, by_landmark, stretch = landmarks.compare(p, rays)
-    link = landmarks.covariance @ by_landmark.mT
-    weight = inverse_2x2(by_landmark @ link + sigma**2 * np.eye(2))
-    # With the depth as this ray would correct it. The map's own would make every step too short.
-    inverse_depth = landmarks.x[:, 2] + np.sum(link[:, 2] * apply(weight, residual), axis=1)
-    by_position = tangent * (inverse_depth / stretch)[:, None, None]
-    return _Fit(residual, cross(rays[:, None], tangent), by_position, weight)
-
-
-def _position_consensus(fit: _Fit, known: Bools, rng: np.random.Generator) -> tuple[Floats, Bools]:
-    """Two-point RANSAC: with the orientation given, two landmarks fix the position."""
-    weighted = fit.by_position.mT @ fit.weight
-    A, b = weighted @ fit.by_position, -apply(weighted, fit.residual)
-    pairs = rng.choice(np.flatnonzero(known), size=(2, HYPOTHESES))
-    steps = np.linalg.solve(A[pairs].sum(axis=0) + np.eye(3), b[pairs].sum(axis=0)[..., None])[
-        ..., 0
-    ]
-    steps[0] = 0.0  # The guess itself.
-    squares = (steps[:, :, None] * steps[:, None]).reshape(-1, 9)
-    surprise = fit.surprise() - 2 * steps @ b.T + squares @ A.reshape(-1, 9).T
+def _two_point_consensus(
+    fit: Floats, known: Bools, rng: np.random.Generator
+) -> tuple[Floats, Bools]:
+    """RANSAC: with the orientation given, two landmarks fix the position."""
+    rows = fit[:, :, _POSITION.start :]
+    pairs = rows[rng.choice(np.flatnonzero(known), size=(HYPOTHESES, 2))].reshape(-1, 4, 4)
+    normal = pairs.mT @ pairs
+    shifts = np.linalg.solve(normal[:, :3, :3] + np.eye(3), -normal[:, :3, 3:])[:, :, 0]
+    shifts[0] = 0.0  # The guess itself.
+    residuals = np.column_stack([shifts, np.ones(HYPOTHESES)]) @ rows.reshape(-1, 4).T
+    surprise = residuals[:, ::2] ** 2 + residuals[:, 1::2] ** 2
     best = np.argmin(np.minimum(surprise, CONSENSUS**2) @ known)
-    return steps[best], known & (surprise[best] < CONSENSUS**2)
+    return shifts[best], surprise[best] < CONSENSUS**2
 
 
-def _orientation(fit: _Fit, used: Bools) -> tuple[Floats, Floats]:
-    """The turn that fits best whatever the position; and the information (6, 6) on both."""
-    A, b = fit.normal_equations(np.concatenate([fit.by_rotation, fit.by_position], axis=2), used)
-    A += np.eye(6)
-    eliminate = np.linalg.solve(A[3:, 3:], A[3:, :3]).T
-    return np.linalg.solve(A[:3, :3] - eliminate @ A[3:, :3], b[:3] - eliminate @ b[3:]), A
+def _normal_equations(fit: Floats) -> tuple[Floats, Floats]:
+    trust = 1 / (1 + np.sum(fit[:, :, _RESIDUAL] ** 2, axis=1) / ROBUST_SCALE**2)
+    normal = (trust[:, None, None] * fit).reshape(-1, 7).T @ fit.reshape(-1, 7)
+    return normal[:_RESIDUAL, :_RESIDUAL] + _PRIOR, -normal[:_RESIDUAL, _RESIDUAL]
 
 
-def _position(fit: _Fit, used: Bools) -> Floats:
-    """The step to where the rays meet: three linear equations, however many landmarks (eq. 4.2)."""
-    A, b = fit.normal_equations(fit.by_position, used)
-    return np.asarray(np.linalg.solve(A + np.eye(3), b))
+def _orientation(A: Floats, b: Floats) -> Floats:
+    """The turn that fits best whatever the position is. Far landmarks decide it."""
+    eliminate = np.linalg.solve(A[_POSITION, _POSITION], A[_POSITION, _ROTATION]).T
+    reduced = A[_ROTATION, _ROTATION] - eliminate @ A[_POSITION, _ROTATION]
+    return np.asarray(np.linalg.solve(reduced, b[_ROTATION] - eliminate @ b[_POSITION]))
+
+
+def _position(A: Floats, b: Floats, turn: Floats) -> Floats:
+    """The shift to where the turned rays meet, by three linear equations (eq. 4.2)."""
+    pull = b[_POSITION] - A[_POSITION, _ROTATION] @ turn
+    return np.asarray(np.linalg.solve(A[_POSITION, _POSITION], pull))
+
+
+@kernel
+def _fit(landmarks: Landmarks, centre: Vec3, rays: Floats, sigma: float) -> Floats:
+    """(n, 2, 7): each ray's two residuals in σ, after their derivatives by rotation and position.
+
+    The σ includes the landmark's own, so a doubtful depth leaves only the epipolar constraint.
+    """
+    fit = np.empty((len(rays), 2, 7))
+    for i in range(len(rays)):
+        (a, b), (slope_a, slope_b), stretch = predict(landmarks, i, centre)
+        link_a = vec3.transform(landmarks.covariance[i], slope_a)
+        link_b = vec3.transform(landmarks.covariance[i], slope_b)
+        # Gram-Schmidt makes the two residuals independent, each of unit variance.
+        variance_a = vec3.dot(slope_a, link_a) + sigma**2
+        shared = vec3.dot(slope_b, link_a) / variance_a
+        variance_b = vec3.dot(slope_b, link_b) + sigma**2 - shared**2 * variance_a
+        scale_a, scale_b = 1 / math.sqrt(variance_a), 1 / math.sqrt(variance_b)
+        across = vec3.scale(scale_a, a), vec3.scale(scale_b, vec3.add_scaled(b, -shared, a))
+
+        # The depth as this ray would correct it: a noisy one would make every step too short.
+        ray = vec3.row(rays, i)
+        inverse_depth = landmarks.x[i, 2] + scale_a * link_a[2] * vec3.dot(across[0], ray)
+        inverse_depth += scale_b * (link_b[2] - shared * link_a[2]) * vec3.dot(across[1], ray)
+        for k in range(2):
+            vec3.store(fit[i, k], 0, vec3.cross(ray, across[k]))
+            vec3.store(fit[i, k], 3, vec3.scale(inverse_depth / stretch, across[k]))
+            fit[i, k, _RESIDUAL] = vec3.dot(across[k], ray)
+    return fit
