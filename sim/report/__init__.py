@@ -1,6 +1,6 @@
 """A run's report: one HTML page that opens offline."""
 
-from sim.report.cutaway import WorldPreview
 from sim.report.page import write_report
+from sim.report.scenery import WorldPreview
 
 __all__ = ["WorldPreview", "write_report"]

@@ -19,14 +19,15 @@ COLOURS = {
     "Desired": "#2b303a",
     "Start": "#0f8a5f",
     "End": "#8a2bb8",
-    "Grid": "#e3e7ed",
     "Band": "rgba(18, 97, 196, 0.13)",
     "Present": "#3d9a78",
     "Missing": "#d0342c",
 }
 
 _BAND_PERCENTILE = 90
-"""An error chart's scale fits this share of the 3σ band, so a wide start does not flatten it."""
+"""An error chart's scale fits this share of the 3σ band, so a wide start does not flatten it.
+
+It also fits every error, except those inside a band that is over twice as wide as that."""
 _SENSOR_ROW_PX = 30
 
 
@@ -137,7 +138,8 @@ def _error_chart(name: str, unit: str, times: Floats, error: Floats, bound: Floa
     note = "no truth: 3σ only"
     if known.any():
         traces.append(_line("Error", unit, times, error, COLOURS["True"]))
-        reach = max(reach, float(np.abs(error[known]).max()))
+        settling = (np.abs(error) <= bound) & (bound > 2 * reach)
+        reach = float(np.abs(error[known & ~settling]).max(initial=reach))
         inside = np.floor(1000 * np.mean(np.abs(error[known]) <= bound[known])) / 10
         rms = quantity(float(np.sqrt(np.mean(error[known] ** 2))), unit, digits=2)
         note = f"{rms} rms · {quantity(inside, '%')} in 3σ"

@@ -5,39 +5,63 @@ import numpy as np
 from autonomy.arrays import Bools, Floats
 from sim.log import Log
 from sim.report.charts import COLOURS
-from sim.report.cutaway import Triangles, WorldPreview
+from sim.report.scenery import Scenery, WorldPreview
 from sim.report.series import Clock, Json, packed, thinned
 
-MAX_SOLID_FACES = 60_000
-MAX_FAINT_FACES = 20_000
-
-_SURROUNDINGS_M = 3.5
+_SURROUNDINGS_M = 6.0
 """How much of the world shows on each side of the flight."""
 _DEPTH_M = 2.5
 """How much shows below it: the ground, but not the storey underneath."""
-_HEADROOM_M = 0.3
-"""The world is solid up to this far above the flight. The rest is faint, or indoors left out."""
-_ROOF_SHARE = 0.3
-"""A place is indoors if level faces overhead cover this share of it."""
-_FAINT_OPACITY = 0.3
+_HEADROOM_M = 0.15
+"""The cutaway ends this far above the flight."""
+_MOST_HIDDEN = 0.15
+"""A view is clear if the world hides no more than this share of the flight."""
+_SIGHT_LINES = 40
+_EYE_DISTANCE = 1.4
+"""About where the page's script puts the camera, in diagonals of the box."""
+_SEE_THROUGH_OPACITY = 0.12
+_STRAY_M = 4.0
+"""An estimate is in view at least this far from the true flight."""
+_OBLIQUE_VIEWS = np.radians(
+    [(-22, 47), (22, 47), (-22, 58), (22, 58), (158, 52), (202, 52), (-12, 70)]
+)
+"""Heading, from square on to the flight's long side, and elevation; the favourite first."""
 _LINE_WIDTHS = {"Desired": 3, "True": 7, "Estimated": 4}
 
 
 def flight_view(log: Log, clock: Clock, world: WorldPreview | None) -> Json | None:
-    """A plotly figure at true aspect; None if no position is known."""
+    """What the page's script needs to draw the view; None if no position is known.
+
+    `data` holds plotly traces. Each of `modes` gives a box to show and the world's opacity, and
+    `mode` names the first. `views` gives the camera's heading and elevation, rad.
+    """
     paths = _paths(log, clock)
     if not paths:
         return None
     low, high = _flight_box({name: points for name, (_, points) in paths.items()})
-    margin = np.full(3, max(0.08 * float(np.max(high - low)), 0.25))
-    margin[2] = min(margin[2], 1.0)
-    meshes, shown = _world(world, low, high) if world is not None else ([], np.empty((0, 3)))
-    box = np.vstack([shown, low - 0.05, high + 0.05] if meshes else [low - margin, high + margin])
-    low, high = box.min(axis=0), box.max(axis=0)
-    lines = [_line(name, times, points, low, high) for name, (times, points) in paths.items()]
-    flown = next((paths[name] for name in ("True", "Estimated") if name in paths), None)
-    ends = _ends(flown[1]) if flown else []
-    return {"data": [*meshes, *lines, *ends], "layout": {"scene": _scene(low, high)}}
+    flown = _known(next(paths[n][1] for n in ("True", "Estimated", "Desired") if n in paths))
+    traces = [_line(name, times, points, low, high) for name, (times, points) in paths.items()]
+    traces += _ends(flown)
+    square_on = 0.0 if high[1] - low[1] > 1.3 * (high[0] - low[0]) else -np.pi / 2
+    oblique = (_OBLIQUE_VIEWS + np.array([square_on, 0])).tolist()
+    views = {
+        "Oblique": oblique[0],
+        "Top": [square_on, np.pi / 2 - 1e-3],
+        "Side": [square_on, 0.06],
+    }
+    margin = 0.05 + 0.04 * float(np.max(high - low))
+    modes = {"No world": _mode(low - margin, high + margin, opacity=0)}
+    mode = "No world"
+
+    reach = np.array([_SURROUNDINGS_M, _SURROUNDINGS_M, np.inf])
+    region = low - (*reach[:2], _DEPTH_M), high + reach
+    if world is not None and len((scenery := Scenery.near(world, *region)).corners):
+        traces.insert(0, _mesh(scenery))
+        modes = _world_modes(scenery, region, low, high) | modes
+        box = np.array(modes["World"]["box"])
+        clear = next((view for view in oblique if _is_clear(flown, scenery, box, *view)), None)
+        mode, views["Oblique"] = ("World", clear) if clear else ("Cutaway", oblique[0])
+    return {"data": traces, "views": views, "modes": modes, "mode": mode}
 
 
 def _paths(log: Log, clock: Clock) -> dict[str, tuple[Floats, Floats]]:
@@ -57,44 +81,49 @@ def _flight_box(paths: dict[str, Floats]) -> tuple[Floats, Floats]:
     points = _known(np.vstack(list(paths.values())))
     if "True" in paths:
         truth = _known(paths["True"])
-        reach = max(0.5 * float(np.ptp(truth, axis=0).max()), _SURROUNDINGS_M)
+        reach = max(0.5 * float(np.ptp(truth, axis=0).max()), _STRAY_M)
         points = points[_inside(points, truth.min(axis=0) - reach, truth.max(axis=0) + reach)]
     return points.min(axis=0), points.max(axis=0)
 
 
-def _world(world: WorldPreview, low: Floats, high: Floats) -> tuple[list[Json], Floats]:
-    """The meshes round a flight's box, and all their corners."""
-    side = max(_SURROUNDINGS_M, 0.1 * float(np.max(high - low)))
-    near = Triangles.of(world).within(low - (side, side, _DEPTH_M), high + side)
-    everywhere = np.full(3, np.inf)
-    cut = high[2] + _HEADROOM_M
-    below = near.within(-everywhere, np.array([np.inf, np.inf, cut]))
-    above = near.within(np.array([-np.inf, -np.inf, cut]), everywhere)
-    parts = [(below.largest(MAX_SOLID_FACES), 1.0)]
-    if not _is_roof(above):
-        parts.append((above.largest(MAX_FAINT_FACES), _FAINT_OPACITY))
-    meshes = [_mesh(part, opacity) for part, opacity in parts if len(part.corners)]
-    return meshes, np.vstack([part.corners for part, _ in parts]).reshape(-1, 3)
+def _world_modes(
+    scenery: Scenery, region: tuple[Floats, Floats], flight_low: Floats, flight_high: Floats
+) -> dict[str, Json]:
+    """The ways to show the world. Plotly cuts a mesh off at the sides of the box."""
+    corners = np.clip(scenery.corners.reshape(-1, 3), *region)
+    # A face that lies in a side of the box flickers, so the box is a little larger.
+    low = np.minimum(corners.min(axis=0), flight_low) - 0.023
+    high = np.maximum(corners.max(axis=0), flight_high) + 0.023
+    return {
+        "World": _mode(low, high, opacity=1),
+        "Cutaway": _mode(low, np.append(high[:2], flight_high[2] + _HEADROOM_M), opacity=1),
+        "See-through": _mode(low, high, _SEE_THROUGH_OPACITY),
+    }
 
 
-def _is_roof(above: Triangles) -> bool:
-    """Whether what is overhead would veil the whole flight, even if it were faint."""
-    if len(above.corners) == 0:
-        return False
-    width, length, _ = np.ptp(above.corners, axis=(0, 1))
-    return bool(above.level_area() > _ROOF_SHARE * width * length)
+def _mode(low: Floats, high: Floats, opacity: float) -> Json:
+    return {"box": [low.tolist(), high.tolist()], "opacity": opacity}
 
 
-def _mesh(triangles: Triangles, opacity: float) -> Json:
+def _is_clear(
+    flown: Floats, scenery: Scenery, box: Floats, heading: float, elevation: float
+) -> bool:
+    back = np.cos(elevation) * np.array([np.cos(heading), np.sin(heading), np.tan(elevation)])
+    eye = box.mean(axis=0) + _EYE_DISTANCE * np.linalg.norm(box[1] - box[0]) * back
+    along = np.linalg.norm(np.diff(flown, axis=0, prepend=flown[:1]), axis=1).cumsum()
+    points = flown[np.searchsorted(along, np.linspace(0, along[-1], _SIGHT_LINES))]
+    return scenery.hidden_share(points, eye) <= _MOST_HIDDEN
+
+
+def _mesh(scenery: Scenery) -> Json:
     """A mesh3d trace. The page's script makes its faces and colours from `meta`."""
-    x, y, z = triangles.corners.reshape(-1, 3).T
+    x, y, z = scenery.corners.reshape(-1, 3).T
     return {
         "type": "mesh3d",
         "x": packed(x),
         "y": packed(y),
         "z": packed(z),
-        "meta": triangles.lit_colours().tobytes().hex(),
-        "opacity": opacity,
+        "meta": scenery.lit_colours().tobytes().hex(),
         "lighting": {"ambient": 1, "diffuse": 0, "specular": 0, "fresnel": 0},
         "hoverinfo": "skip",
     }
@@ -116,7 +145,7 @@ def _line(name: str, times: Floats, points: Floats, low: Floats, high: Floats) -
 
 
 def _ends(points: Floats) -> list[Json]:
-    first, last = _known(points)[[0, -1]].tolist()
+    first, last = points[[0, -1]].tolist()
     return [
         {
             "type": "scatter3d",
@@ -125,28 +154,11 @@ def _ends(points: Floats) -> list[Json]:
             "x": [x],
             "y": [y],
             "z": [z],
-            "marker": {"size": 5, "color": COLOURS[name], "symbol": symbol},
+            "marker": {"size": 6, "color": COLOURS[name], "symbol": symbol},
             "hoverinfo": "name",
         }
         for name, symbol, (x, y, z) in (("Start", "circle", first), ("End", "diamond", last))
     ]
-
-
-def _scene(low: Floats, high: Floats) -> Json:
-    size = high - low
-    ratio = size / np.linalg.norm(size)
-    scene: Json = {"aspectmode": "manual", "aspectratio": dict(zip("xyz", ratio, strict=True))}
-    for i, axis in enumerate("xyz"):
-        scene[f"{axis}axis"] = {
-            "range": [low[i], high[i]],
-            "title": {"text": f"{axis} (m)"},
-            "nticks": 2 + round(8 * ratio[i]),
-            "showspikes": False,
-            "showbackground": False,
-            "zeroline": False,
-            "gridcolor": COLOURS["Grid"],
-        }
-    return scene
 
 
 def _known(points: Floats) -> Floats:

@@ -43,29 +43,27 @@ function shareTimeRange(source) {
 
 // The flight
 
-const VIEWS = {
-  Oblique: { azimuth: -0.45, elevation: 0.72 },
-  Top: { azimuth: 0, elevation: Math.PI / 2 - 0.001 },
-  Side: { azimuth: 0, elevation: 0.06 },
-};
 const HALF_FIELD_OF_VIEW = Math.tan(Math.PI / 8); // plotly's camera spans 45° from top to bottom
 const FILL = 0.92; // the share of the picture that the scene takes, leaving room for its labels
-const SEE_THROUGH_OPACITY = 0.2;
 
-async function drawFlight(plot, { data, layout }) {
-  const meshes = data.filter((trace) => trace.type === "mesh3d");
-  meshes.forEach(addFaces);
-  const size = layout.scene.aspectratio;
-  layout.scene.camera = camera(plot, size, VIEWS.Oblique);
-  const style = { font, legend, margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: true, ...layout };
-  await Plotly.newPlot(plot, data, style, config);
-
-  onChoice("view", (name) => Plotly.relayout(plot, { "scene.camera": camera(plot, size, VIEWS[name]) }));
-  const opacities = meshes.map((mesh) => mesh.opacity);
+async function drawFlight(plot, { data, views, modes, mode }) {
+  const mesh = data.find((trace) => trace.type === "mesh3d");
+  if (mesh) addFaces(mesh);
+  let view = "Oblique";
+  const draw = () => {
+    const { box, opacity } = modes[mode];
+    const traces = data.map((trace) => (trace === mesh ? { ...mesh, opacity, visible: opacity > 0 } : trace));
+    const layout = { font, legend, margin: { l: 0, r: 0, t: 0, b: 0 }, scene: scene(plot, box, views[view]) };
+    return Plotly.react(plot, traces, layout, config);
+  };
+  await draw();
+  onChoice("view", (name) => {
+    view = name;
+    draw();
+  });
   onChoice("world", (name) => {
-    const most = name === "Cutaway" ? 1 : SEE_THROUGH_OPACITY;
-    const opacity = opacities.map((own) => Math.min(own, most));
-    Plotly.restyle(plot, { visible: name !== "No world", opacity }, [...meshes.keys()]);
+    mode = name;
+    draw();
   });
 
   // The wheel scrolls the page until the view is clicked.
@@ -82,9 +80,25 @@ function addFaces(mesh) {
   delete mesh.meta;
 }
 
-// A camera that faces the scene's long side, from just far enough to see all its corners.
-function camera(plot, size, { azimuth, elevation }) {
-  const heading = azimuth + (size.y > 1.3 * size.x ? 0 : -Math.PI / 2);
+// A box of the world, with a metre equally long on every axis.
+function scene(plot, [low, high], view) {
+  const sides = high.map((value, axis) => value - low[axis]);
+  const size = sides.map((side) => side / Math.hypot(...sides));
+  const axis = (name, i) => ({
+    range: [low[i], high[i]],
+    title: { text: `${name} (m)` },
+    nticks: 2 + Math.round(8 * size[i]),
+    gridcolor: rule,
+    showspikes: false,
+    showbackground: false,
+    zeroline: false,
+  });
+  const [xaxis, yaxis, zaxis] = ["x", "y", "z"].map(axis);
+  return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: named(size), camera: camera(plot, size, view) };
+}
+
+// A camera just far enough away to see all the corners of a box.
+function camera(plot, size, [heading, elevation]) {
   const [cos, sin] = [Math.cos(heading), Math.sin(heading)];
   const back = [cos * Math.cos(elevation), sin * Math.cos(elevation), Math.sin(elevation)];
   const up = [-cos * Math.sin(elevation), -sin * Math.sin(elevation), Math.cos(elevation)];
@@ -92,7 +106,7 @@ function camera(plot, size, { azimuth, elevation }) {
   const tall = FILL * HALF_FIELD_OF_VIEW;
   const wide = (tall * plot.clientWidth) / plot.clientHeight;
   const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((bits) =>
-    [size.x, size.y, size.z].map((side, axis) => side * (((bits >> axis) & 1) - 0.5)),
+    size.map((side, axis) => side * (((bits >> axis) & 1) - 0.5)),
   );
   // How far back the camera must be for one edge of the picture to clear every corner.
   const clear = (direction, slope) => Math.max(...corners.map((p) => dot(p, back) + dot(p, direction) / slope));
@@ -100,8 +114,11 @@ function camera(plot, size, { azimuth, elevation }) {
   const distance = Math.max((top + bottom) / 2, clear(right, wide), clear(right, -wide));
   const centre = up.map((value) => (value * tall * (top - bottom)) / 2);
   const eye = centre.map((value, axis) => value + distance * back[axis]);
-  const named = ([x, y, z]) => ({ x, y, z });
   return { eye: named(eye), center: named(centre), up: named([0, 0, 1]) };
+}
+
+function named([x, y, z]) {
+  return { x, y, z };
 }
 
 function dot(a, b) {

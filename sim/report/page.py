@@ -14,8 +14,8 @@ import PIL.Image
 from autonomy.messages import Event, Image
 from sim.log import Log
 from sim.report import charts
-from sim.report.cutaway import WorldPreview
 from sim.report.flight_view import flight_view
+from sim.report.scenery import WorldPreview
 from sim.report.series import Clock, Json
 from sim.report.verdict import checks_card, header, metrics_card
 from sim.report.wording import quantity
@@ -75,13 +75,11 @@ class _Page:
         if figure is None:
             return ""
         self._figures["flight"] = figure
-        controls = _buttons("view", ["Oblique", "Top", "Side"])
-        note = "Drag to turn; click, then scroll to zoom."
-        if figure["data"][0]["type"] == "mesh3d":
-            controls += _buttons("world", ["Cutaway", "See-through", "No world"])
-            note = f"The world is cut open above the flight. {note}"
+        controls = _buttons("view", figure["views"], "Oblique")
+        if len(figure["modes"]) > 1:
+            controls += _buttons("world", figure["modes"], figure["mode"])
         body = f'<div class="controls">{controls}</div><div class="plot" id="flight"></div>'
-        return _card("Flight", note, body)
+        return _card("Flight", "Drag to turn; click, then scroll to zoom.", body)
 
     def frames(self) -> str:
         frames = self._log.frames
@@ -204,9 +202,9 @@ def _key(names: Iterable[str]) -> str:
     return f'<p class="key">{"".join(items)}</p>'
 
 
-def _buttons(group: str, labels: list[str]) -> str:
+def _buttons(group: str, labels: Iterable[str], pressed: str) -> str:
     buttons = "".join(
-        f'<button aria-pressed="{str(label == labels[0]).lower()}">{label}</button>'
+        f'<button aria-pressed="{str(label == pressed).lower()}">{label}</button>'
         for label in labels
     )
     return f'<div role="group" aria-label="{group}" id="{group}">{buttons}</div>'

@@ -37,8 +37,8 @@ SUMMARY = Summary(
 NO_WEBGL = """const get = HTMLCanvasElement.prototype.getContext;
     HTMLCanvasElement.prototype.getContext = function (kind) {
       return kind.includes("webgl") ? null : get.call(this, kind); }"""
-ROOM = trimesh.creation.box(bounds=[[-5, -3, 0], [5, 3, 3]])
-WORLD = (ROOM.vertices, ROOM.faces, np.tile(np.uint8([0, 255, 0]), (12, 1)))
+FLOOR = trimesh.creation.box(bounds=[[-5, -3, -0.1], [5, 3, 0]])
+WORLD = (FLOOR.vertices, FLOOR.faces, np.tile(np.uint8([0, 255, 0]), (12, 1)))
 
 
 def circle(start_ns=0):
@@ -154,6 +154,8 @@ def test_a_whole_flight(show):
     assert share_of_pixels(page, (0, 255, 0)) > 0.05
     page.click("text=No world")
     page.click("#view >> text=Top")
+    eye = page.evaluate("document.getElementById('flight').layout.scene.camera.eye")
+    assert eye["z"] > 100 * np.hypot(eye["x"], eye["y"])
     assert share_of_pixels(page, (0, 255, 0)) == 0
     assert share_of_pixels(page, (0x12, 0x61, 0xC4)) > 5e-4
 
@@ -206,8 +208,8 @@ def test_a_diverged_estimate_leaves_the_true_flight_in_view(show):
     log.estimate.position[2900:] = log.estimate.q_xyzw[2900:] = log.covariance[2900:] = np.nan
     log.covariance[2500:2900] = np.inf
     log.events.extend(Event(i, "filter", "rejected") for i in range(999))
-    page = show(SUMMARY, log)
-    assert page.evaluate("document.getElementById('flight').layout.scene.xaxis.range[1]") < 10
+    page = show(SUMMARY, log, script=NO_WEBGL)
+    assert page.evaluate("document.getElementById('flight').layout.yaxis.range[1]") < 10
     assert "600 more events" in page.inner_text(".events")
 
 
