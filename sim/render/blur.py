@@ -9,6 +9,7 @@ from sim.render.textures import blend
 from sim.render.tiles import ray_steps
 
 _SHORT_STREAK = np.float32(2.5)  # px. Up to this length a 3×3 stencil stands in for the streak.
+_STENCIL_GAIN = np.float32(1.2)  # Differences understate the curvature of sharp frames by this.
 _TAP_SPACING = np.float32(1.5)  # px, along a longer streak.
 _MAX_TAPS = np.float32(32)
 _ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
@@ -66,7 +67,7 @@ def _average_streaks(padded: Floats32, streaks: Floats32, smeared: Floats32) -> 
             yy = padded[y, x + 1] + padded[y + 2, x + 1] - _TWO * centre
             xy = padded[y, x] + padded[y + 2, x + 2] - padded[y, x + 2] - padded[y + 2, x]
             curvature = dx * dx * xx + dy * dy * yy + _HALF * dx * dy * xy
-            smeared[y, x] = max(centre + curvature / np.float32(24), _ZERO)
+            smeared[y, x] = max(centre + _STENCIL_GAIN * curvature / np.float32(24), _ZERO)
         for x in range(width if long_streaks else 0):
             dx, dy = streaks[0, y, x], streaks[1, y, x]
             if dx * dx + dy * dy > _SHORT_STREAK * _SHORT_STREAK:

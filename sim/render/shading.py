@@ -1,6 +1,6 @@
 """The radiance of each pixel: its filtered texture times the light baked on its face."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -30,9 +30,8 @@ _WORDS = SURFACE.itemsize // 4
 _FIELDS = [
     lanes(name, *SURFACE[name].shape, dtype=SURFACE[name].base) for name in SURFACE.names or ()
 ]
-_SURFACES = np.dtype(
-    {**(np.dtype(_FIELDS).fields or {}), "words": ((np.int32, (_WORDS, LANES)), 0)}
-)
+_LAYOUT: Any = {**(np.dtype(_FIELDS).fields or {}), "words": ((np.int32, (_WORDS, LANES)), 0)}
+_SURFACES = np.dtype(_LAYOUT)
 _HITS = np.dtype(
     [
         lanes("slot", dtype=np.int32),
