@@ -16,8 +16,10 @@ _LEAST_CEILING_AREA = 3.0
 """m². A flat solid overhead that is at least this large is a ceiling."""
 _BELOW_CEILING = 0.42
 """m. Walls are cut this far down, which takes the lamps, pipes and beams away too."""
-_INDOOR_HEADROOM = 1.1
-"""m. Under a high ceiling, walls are cut this far over the path."""
+_INDOOR_HEADROOM, _LOWEST_CUT = 0.3, 1.3
+"""m. Walls are cut this far over the path, so that it shows from the side, but not below this z."""
+_CROWN_RADIUS = 3.5
+"""m. Foliage farther than this from any trunk belongs to a tree that was left out."""
 _WIDEST_BAR = 0.3
 """m. Outdoors, something this narrow may stay over the path, like the top of a gate."""
 _LARGEST_SCRAP = 1.35
@@ -67,7 +69,7 @@ def cut_away(scene: Scene, path: Floats, low_xy: Floats, high_xy: Floats) -> Cut
         kept &= ~overhead
     else:
         is_bar = plan_area < _WIDEST_BAR * np.linalg.norm(size, axis=1)
-        kept &= (is_bar | ~overhead) & ~_loose_foliage(solids, path, cut_height)
+        kept &= (is_bar | ~overhead) & ~_loose_foliage(solids, kept, path, cut_height)
 
     chosen = np.flatnonzero(kept[solids.owner])
     owner, before = solids.owner[chosen], scene.triangles[chosen]
@@ -142,11 +144,14 @@ def _plan_areas(scene: Scene, solids: Extents) -> tuple[Floats, Floats]:
     return np.bincount(solids.owner, areas) / 2, underside
 
 
-def _loose_foliage(solids: Extents, path: Floats, cut_height: Floats) -> Bools:
-    """Which solids up in the air cross the cut, or are scraps of others that may."""
+def _loose_foliage(solids: Extents, kept: Bools, path: Floats, cut_height: Floats) -> Bools:
+    """Which solids up in the air cross the cut, are scraps, or have lost their trunk."""
     aloft = solids.low[:, 2] - path[:, 2].max()
-    scrap = (aloft > _OPEN_HEADROOM) & ((solids.high - solids.low).max(axis=1) < _LARGEST_SCRAP)
-    return np.asarray(scrap | ((aloft > 0) & (solids.high[:, 2] > cut_height)))
+    centre, size = (solids.low + solids.high)[:, :2] / 2, solids.high - solids.low
+    trunks = kept & (aloft < 0) & (aloft + size[:, 2] > _OPEN_HEADROOM)
+    stray = KDTree(centre[trunks]).query(centre)[0] > _CROWN_RADIUS
+    loose = (aloft > _OPEN_HEADROOM) & (stray | (size.max(axis=1) < _LARGEST_SCRAP))
+    return np.asarray(loose | ((aloft > 0) & (solids.high[:, 2] > cut_height)))
 
 
 def _cut_height(solids: Extents, path: Floats, ceilings: Bools) -> Floats:
@@ -154,7 +159,8 @@ def _cut_height(solids: Extents, path: Floats, ceilings: Bools) -> Floats:
     top = path[:, 2].max()
     above = solids.low[ceilings & (solids.low[:, 2] > top), 2]
     if len(above):
-        return np.full(len(solids.low), min(above.min() - _BELOW_CEILING, top + _INDOOR_HEADROOM))
+        wanted = max(top + _INDOOR_HEADROOM, _LOWEST_CUT)
+        return np.full(len(solids.low), min(above.min() - _BELOW_CEILING, wanted))
     centre, size = (solids.low + solids.high)[:, :2] / 2, (solids.high - solids.low)[:, :2]
     gap = np.maximum(KDTree(path[:, :2]).query(centre)[0] - size.max(axis=1) / 2, 0)
     cut = top + _OPEN_HEADROOM + _OPEN_SLOPE * gap

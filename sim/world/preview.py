@@ -8,7 +8,7 @@ from autonomy.arrays import Bytes, Floats, Floats32, Ints
 from sim.world.cutaway import cut_away
 from sim.world.scene import Scene
 
-_MARGIN = 9.0
+_MARGIN = 11.0
 """m. The model reaches this far past the path."""
 _SWATCH_SIDE = 16
 """A small face takes its colour from its texture shrunk to this many pixels a side."""

@@ -100,7 +100,11 @@ def rounded(points: Floats, faces: Ints, normals: Floats) -> Solids:
     """As `faceted`, but shaded smoothly by `normals` (n, v, 3) of any length."""
     triangles = points.astype(np.float32)[:, faces]
     smooth = unit(normals).astype(np.float32)[:, faces]
-    return _solids(triangles, smooth, _projected(triangles, _facing(triangles)))
+    facing = _facing(triangles)
+    # Round a sharp rim a shared normal points into the face on one side: mirror it there.
+    inwards = np.minimum(np.einsum("ntcx,ntx->ntc", smooth, facing), 0)
+    smooth -= 2 * inwards[..., None] * facing[:, :, None]
+    return _solids(triangles, smooth, _projected(triangles, facing))
 
 
 def lumps(

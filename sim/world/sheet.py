@@ -39,7 +39,8 @@ def _eye_level(scene: Scene) -> Bytes:
 
 
 def _overview(scene: Scene) -> Bytes:
-    part = replace(cut_away(scene, _EYE[None], *_region(scene)).scene, lighting=_STUDIO)
+    head_room = np.array([_EYE, _EYE * 1.4])
+    part = replace(cut_away(scene, head_room, *_region(scene)).scene, lighting=_STUDIO)
     if not len(part.triangles):
         return np.full((_HEIGHT, _WIDTH, 3), _BACKGROUND, dtype=np.uint8)
     corners = part.triangles.reshape(-1, 3).astype(float)

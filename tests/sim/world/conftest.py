@@ -13,10 +13,10 @@ def world():
     """Builds a world from its type, seed and keys, once."""
 
     @cache
-    def build(kind, seed=1, **keys):
+    def build(kind, seed, **keys):
         return build_world(TypeAdapter(WorldSpec).validate_python({"type": kind, **keys}), seed)
 
-    return build
+    return lambda kind, seed=1, **keys: build(kind, seed, **keys)
 
 
 @pytest.fixture(scope="session")

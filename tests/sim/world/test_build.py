@@ -64,7 +64,7 @@ def test_normals_and_texture_coordinates_are_usable(world, kind):
     assert np.isfinite(scene.uv).all()
     assert np.abs(np.linalg.norm(scene.normals, axis=2) - 1).max() < 1e-4
     assert np.linalg.norm(facing(scene.triangles), axis=1).min() > 0
-    assert np.mean(np.sum(facing(scene.triangles) * scene.normals.mean(axis=1), axis=1) > 0) > 0.9
+    assert np.mean(np.sum(facing(scene.triangles) * scene.normals.mean(axis=1), axis=1) > 0) > 0.98
     assert np.array_equal(np.unique(scene.material), np.arange(len(scene.materials)))
 
 

@@ -4,14 +4,28 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 from scipy.cluster.hierarchy import fclusterdata
 
 from sim.render.queries import Geometry
-from sim.world.spec import Forest
+from sim.world.build import build_world
+from sim.world.scene import Material
+from sim.world.spec import Forest, WorldSpec
 
-SEEDS = range(1, 5)
+SEEDS = range(1, 7)
 DOWN = np.array([0.0, 0.0, -1.0])
 LONG_TRAIL = ((0, 0), (50, 20), (50, 20), (100, -20), (150, 10), (120, -8))
+
+
+@pytest.fixture
+def world(monkeypatch):
+    """Builds a world with blank textures, which takes a fraction of the time."""
+    blank = np.zeros((1, 1, 3), dtype=np.uint8)
+    monkeypatch.setattr(
+        "sim.world.builder.paint_materials", lambda names, _: [Material(n, blank) for n in names]
+    )
+    parse = TypeAdapter(WorldSpec).validate_python
+    return lambda kind, seed=1, **keys: build_world(parse({"type": kind, **keys}), seed)
 
 
 def floor_heights(geometry, places, start):

@@ -28,7 +28,7 @@ def ranges(triangles, points, z):
 @pytest.mark.parametrize("kind", ROUTES)
 @pytest.mark.parametrize("limit", [40_000, 3000])
 def test_the_path_is_seen_from_above_over_an_unbroken_floor(world, kind, limit):
-    keys = {"tree_density": 0.1} if kind == "forest" else {}
+    keys = {"tree_density": 0.15, "trail_width": 1} if kind == "forest" else {}
     scene, path = world(kind, **keys), flown(kind)
     vertices, faces, colours = preview_mesh(scene, path, limit)
     assert 1000 < len(faces) <= limit
