@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from autonomy.control.geometric import GeometricController
+from autonomy.control.mixer import effectiveness, mix, mixer_for
+from autonomy.estimation import Estimate
+from autonomy.geometry import quat
+from autonomy.planning.trajectory import rest
+from sim.evaluation.metrics import measure
+from sim.vehicle import dynamics
+from tests.stage import HUMMINGBIRD, finish, on_mocap
+
+FRAME = HUMMINGBIRD.airframe()
+MIXER = mixer_for(FRAME)
+torques = st.tuples(*[st.floats(-3, 3)] * 3)
+
+
+def produced(speeds):
+    return effectiveness(FRAME) @ speeds**2
+
+
+def test_the_mixer_gives_the_simulated_vehicle_the_wrench_that_was_asked_for():
+    state = dynamics.at_rest(np.zeros(3), 0.0, 4)
+    state[dynamics.ROTORS :] = mix(MIXER, 7.0, (0.1, -0.2, 0.03))
+    force, torque = dynamics.wrench(dynamics.model_of(HUMMINGBIRD), state, (0.0, 0.0, 0.0))
+    assert_allclose([*force, *torque], [0, 0, 7.0, 0.1, -0.2, 0.03], atol=1e-12)
+
+
+@given(st.floats(-10, 100), torques)
+def test_saturation_keeps_the_direction_of_the_tilting_torque(thrust, torque):
+    speeds = mix(MIXER, thrust, torque)
+    assert FRAME.idle_rotor_speed <= speeds.min() and speeds.max() <= FRAME.max_rotor_speed
+    wanted, tilt = np.array(torque[:2]), produced(speeds)[1:3]
+    if np.linalg.norm(wanted) < 0.7:
+        assert_allclose(tilt, wanted, atol=1e-9)
+    else:
+        assert_allclose(tilt / np.linalg.norm(tilt), wanted / np.linalg.norm(wanted), atol=1e-9)
+
+
+def test_clipping_would_lose_the_torque_that_the_mixer_keeps():
+    wrench = np.array([25.0, 0.3, 0.0, 0.0])
+    clipped = np.sqrt(np.clip(MIXER.allocation @ wrench, MIXER.lowest, MIXER.highest))
+    assert produced(clipped)[1] == pytest.approx(0)
+    assert produced(mix(MIXER, 25.0, (0.3, 0.0, 0.0)))[1] == pytest.approx(0.3)
+
+
+def test_yaw_gives_way_before_thrust():
+    assert produced(mix(MIXER, 15.0, (0.0, 0.0, 2.0)))[0] == pytest.approx(15.0)
+
+
+@pytest.mark.parametrize(("thrust", "roll"), [(np.nan, 0.0), (7.0, np.nan), (7.0, np.inf)])
+def test_nan_never_gives_full_throttle(thrust, roll):
+    assert mix(MIXER, thrust, (roll, 0.0, 0.0)).max() < 0.7 * FRAME.max_rotor_speed
+
+
+def test_it_recovers_from_nearly_upside_down():
+    controller, model = GeometricController(FRAME), dynamics.model_of(HUMMINGBIRD)
+    state = dynamics.at_rest(np.zeros(3), 0.0, 4)
+    state[6:10] = quat.exp((2.9, 0.5, 0.3))
+    for tick in range(4000):
+        if tick % 5 == 0:
+            estimate = Estimate(0, tuple(state[6:10]), tuple(state[:3]), tuple(state[3:6]), None, 0)
+            controller.track(estimate, rest(np.zeros(3), 0.0), 0.01)
+        speeds = controller.rotor_speeds(tuple(state[10:13]), 0.002)
+        state = dynamics.step(model, state, speeds, (0.0, 0.0, 0.0), 0.002)
+    assert np.abs(state[:9]).max() < 0.02
+
+
+@pytest.mark.parametrize("vehicle", ["hummingbird", "pelican"])
+def test_it_tracks_a_fast_circle_in_wind_with_a_wrong_mass(vehicle):
+    mission = ["takeoff", {"circle": {"radius": 1.5, "speed": 2, "laps": 2}}, "land"]
+    wrong = {"airframe_percent": 10}
+    flight = on_mocap(mission, vehicle=vehicle, wind={"speed": 4}, calibration_error=wrong)
+    ending, log = finish(flight)
+    assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
+    assert measure(log)["tracking_error_rms_m"] < 0.04
