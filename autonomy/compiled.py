@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,3 +31,25 @@ def fast_kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a small helper into each caller, so that arrays pass to it at no cost."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+# The decorators below are for code that allocates nothing, and so need not count references. It
+# compiles in half the time, and arrays pass from function to function for nothing.
+_UNCOUNTED = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Multiply-adds and reciprocals, but sums keep the order in which they are written.
+_FUSED = {"nsz", "arcp", "contract"}
+
+
+def entry(function: F) -> F:
+    """Compile and cache a function that allocates nothing, for Python to call."""
+    return cast(F, numba.njit(cache=True, nogil=True, fastmath=_FUSED, **_UNCOUNTED)(function))
+
+
+def subroutine(function: F) -> F:
+    """Compile `function` when an `entry` needs it."""
+    return cast(F, register_jitable(fastmath=_FUSED, **_UNCOUNTED)(function))
+
+
+def exact_subroutine(function: F) -> F:
+    """A subroutine with IEEE arithmetic, in which a × b − b × a is exactly zero."""
+    return cast(F, register_jitable(fastmath=False, **_UNCOUNTED)(function))

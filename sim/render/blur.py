@@ -3,7 +3,7 @@
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32
-from sim.render.compiling import entry, subroutine
+from autonomy.compiled import entry, subroutine
 from sim.render.renderer import View
 from sim.render.textures import blend
 from sim.render.tiles import ray_steps

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints, Ints32
-from sim.render.compiling import entry, subroutine
+from autonomy.compiled import entry, subroutine
 
 MAX_DEPTH = 96
 """No leaf lies deeper, so a traversal stack of this length cannot overflow."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
-from sim.render.compiling import entry, subroutine
+from autonomy.compiled import entry, subroutine
 from sim.render.packets import SKY, Frame
 from sim.render.tiles import Record, Records
 from sim.render.vectors import Vec, corner, cross, dot, minus, row, scaled

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from autonomy.arrays import Bools, Bytes, Floats, Floats32
+from autonomy.compiled import entry
 from autonomy.geometry.lenses import Lens
 from autonomy.settings import NonNegative, Number, Positive, Settings
 from sim.render.blur import MotionBlur
-from sim.render.compiling import entry
 from sim.render.renderer import View
 from sim.render.textures import LUMINANCE
 

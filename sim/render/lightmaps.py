@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32, Ints32
+from autonomy.compiled import entry, subroutine
 from sim.render.bvh import Bvh
-from sim.render.compiling import entry, subroutine
 from sim.render.queries import cast_ray, new_stack
 from sim.render.sky import HORIZON_RADIUS
 from sim.render.tiles import Record, Records

@@ -8,8 +8,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
+from autonomy.compiled import entry, exact_subroutine, subroutine
 from sim.render.bvh import MAX_DEPTH
-from sim.render.compiling import entry, exact_subroutine, subroutine
 from sim.render.tiles import LANES, Record, Records, lane, lanes, new_records, rotate_lanes
 from sim.render.vectors import Vec, cross, dot, minus, row, single
 from sim.render.wide import WIDTH, WideBvh

@@ -3,8 +3,8 @@
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32, Ints, Ints32
+from autonomy.compiled import entry, subroutine
 from sim.render.bvh import MAX_DEPTH, Bvh, build_bvh
-from sim.render.compiling import entry, subroutine
 from sim.render.vectors import Vec, as_vec, corner, cross, dot, length, minus, moved, row
 
 _EDGE_SLACK = 1e-9  # Barycentric. Triangles overlap by this much, so no ray slips between two.

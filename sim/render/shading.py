@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
-from sim.render.compiling import entry, subroutine
+from autonomy.compiled import entry, subroutine
 from sim.render.lightmaps import SKY_SLOT, SURFACE, Lightmaps
 from sim.render.packets import SKY, Frame
 from sim.render.textures import FOOTPRINTS, Atlas, blend, filter_textures

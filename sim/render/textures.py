@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from autonomy.arrays import Bytes, Floats32, Ints32
-from sim.render.compiling import subroutine
+from autonomy.compiled import subroutine
 from sim.render.tiles import LANES, Record, lanes
 from sim.world.scene import Material
 

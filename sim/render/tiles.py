@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from autonomy.arrays import Bools, Floats, Floats32, Ints
+from autonomy.compiled import subroutine
 from autonomy.geometry.lenses import Lens
-from sim.render.compiling import subroutine
 from sim.render.vectors import Vec
 
 TILE_SIDE = 8

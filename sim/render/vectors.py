@@ -3,7 +3,7 @@
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32
-from sim.render.compiling import exact_subroutine
+from autonomy.compiled import exact_subroutine
 
 Vec = tuple[float, float, float]
 

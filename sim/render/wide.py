@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints, Ints32
+from autonomy.compiled import entry, subroutine
 from sim.render.bvh import Bvh
-from sim.render.compiling import entry, subroutine
 from sim.render.tiles import Records, new_records
 
 WIDTH = 16
