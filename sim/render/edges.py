@@ -4,15 +4,29 @@ Where neighbouring pixels see different surfaces, the triangles say exactly wher
 centres the outline passes. The idea is that of Persson's geometry buffer anti-aliasing.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import entry, subroutine
 from sim.render.packets import SKY, Frame
-from sim.render.tiles import Record, Records
-from sim.render.vectors import Vec, corner, cross, dot, minus, row, scaled
+from sim.render.simd import (
+    LANES,
+    Lanes,
+    bits,
+    gather,
+    gather_pairs,
+    gather_rows,
+    lane_numbers,
+    larger,
+    lowest_bit,
+    prefetch,
+    repeat,
+    smaller,
+    view_int,
+    where,
+)
+from sim.render.tiles import load_run, new_records
+from sim.render.vectors import Vec, Vecs, cross, dot, from_camera, minus, rotated, scaled
 
 # Two pixels are left alone if their difference, over their sum, is less than this. Among faces
 # one pixel wide, such as far foliage, smoothing costs most and mends least.
@@ -23,22 +37,42 @@ _MAX_FACETS = 4  # How many triangles are crossed in search of the outline.
 _NO_OUTLINE = 2.0  # As a position between two pixels.
 
 
-class Mesh(NamedTuple):
-    """The triangles in the hierarchy's order, and what `Lightmaps` knows about their faces."""
+def smooth_edges(
+    radiance: Floats32, looks: Ints32, rays: Floats32, frame: Frame, facets: Floats32
+) -> Floats32:
+    """One channel of `radiance` (h, w) with smooth edges.
 
-    triangles: Floats32
-    neighbours: Ints32
-    """(n, 3) the triangle across the edge from corner k to corner k + 1, or −1."""
-    slots: Ints32
-    surfaces: Records
+    `rays` (h w, 3) are the lens's, and `facets` is the scene's `facet_table`.
+    """
+    smooth = radiance.copy()
+    pixels = np.empty(radiance.size, np.int32)
+    images = radiance.ravel(), looks.ravel(), frame.faces.ravel(), frame.inverse_range.ravel()
+    for step, sideways in ((1, radiance.shape[1]), (radiance.shape[1], 1)):
+        count = _list_pairs(images, radiance.shape[1], step, pixels)
+        pairs = pixels[:count], step, sideways
+        _blend_pairs(radiance.ravel(), rays, frame, facets, pairs, smooth.ravel())
+    return smooth
 
 
-def find_neighbours(triangles: Floats32) -> Ints32:
-    """`Mesh.neighbours`, found by sorting the edges by a hash of their two ends."""
-    bits = (triangles + np.float32(0)).view(np.uint32)  # Adding zero turns −0 into +0.
+def facet_table(triangles: Floats32) -> Floats32:
+    """(n, 16) for each triangle: its corners, the bits of its neighbours, and a normal."""
+    table = new_records(np.dtype(np.float32), LANES * max(len(triangles), 1)).reshape(-1, LANES)
+    rows = table[: len(triangles)]
+    rows[:, :9] = triangles.reshape(-1, 9)
+    rows.view(np.int32)[:, 9:12] = _find_neighbours(triangles)
+    rows[:, 12:15] = np.cross(*np.diff(triangles.astype(np.float64), axis=1).transpose(1, 0, 2))
+    return table
+
+
+def _find_neighbours(triangles: Floats32) -> Ints32:
+    """(n, 3) the triangle across the edge from corner k to corner k + 1, or −1.
+
+    They are found by sorting the edges by a hash of their two ends.
+    """
+    words = (triangles + np.float32(0)).view(np.uint32)  # Adding zero turns −0 into +0.
     ends = np.zeros(triangles.shape[:2], np.uint64)
     for k in range(3):
-        ends = (ends ^ bits[..., k]) * np.uint64(0x9E3779B97F4A7C15)
+        ends = (ends ^ words[..., k]) * np.uint64(0x9E3779B97F4A7C15)
         ends ^= ends >> np.uint64(29)
     # The low bits of a key hold the number of its edge, which makes the order unique.
     shift = np.uint64(ends.size.bit_length())
@@ -53,44 +87,40 @@ def find_neighbours(triangles: Floats32) -> Ints32:
     return neighbours.reshape(-1, 3)
 
 
-def smooth_edges(
-    radiance: Floats32, looks: Ints32, rays: Floats32, frame: Frame, mesh: Mesh
-) -> Floats32:
-    """One channel of `radiance` (h, w) with smooth edges. `rays` (h w, 3) are the lens's."""
-    smooth = radiance.copy()
-    pixels = np.empty(radiance.size, np.int32)
-    for step, sideways in ((1, radiance.shape[1]), (radiance.shape[1], 1)):
-        count = _list_pairs(radiance.ravel(), looks, frame, radiance.shape[1], step, pixels)
-        pairs = pixels[:count], step, sideways
-        _blend_pairs(radiance.ravel(), rays, frame, mesh, pairs, smooth.ravel())
-    return np.maximum(smooth, 0, out=smooth)
-
-
 @entry
 def _list_pairs(
-    radiance: Floats32, looks: Ints32, frame: Frame, width: int, step: int, pixels: Ints32
+    images: tuple[Floats32, Ints32, Ints32, Floats32], width: int, step: int, pixels: Ints32
 ) -> int:
-    """List the pixels that differ, in surface and brightness, from the one `step` further on."""
-    faces, inverse_range = frame.faces, frame.inverse_range
+    """List the pixels that differ, in surface and brightness, from the one `step` further on.
+
+    The `images` are flattened.
+    """
+    radiance, looks, faces, inverse_range = images
+    height = len(faces) // width
     count = 0
-    for start in range(0, len(faces) - (0 if step == 1 else width), width):
-        for pixel in range(start, start + width - (step == 1)):
-            a, b = np.uint64(pixel), np.uint64(pixel + step)
-            if faces[a] != faces[b]:
-                apart = _differ(inverse_range[a], inverse_range[b], _DEPTH_STEP)
-                before = faces[np.uint64(max(pixel - step, 0))]
-                after = faces[np.uint64(min(pixel + 2 * step, len(faces) - 1))]
-                clean = (before == faces[a]) & (after == faces[b])
-                contrast = _MIN_CONTRAST if clean else _MIN_CONTRAST_IN_CLUTTER
-                visible = _differ(radiance[a], radiance[b], contrast)
-                pixels[np.uint64(count)] = pixel
-                count += visible & (apart | (looks[a] != looks[b]))
+    for y in range(height - (step != 1)):
+        end = (y + 1) * width - (step == 1)
+        for a in range(y * width, end, LANES):
+            b = a + step
+            face_a, face_b = load_run(faces, a), load_run(faces, b)
+            clean = (load_run(faces, a - step) == face_a) & (load_run(faces, b + step) == face_b)
+            contrast = where(clean, _MIN_CONTRAST, _MIN_CONTRAST_IN_CLUTTER)
+            visible = _differ(load_run(radiance, a), load_run(radiance, b), contrast)
+            apart = _differ(
+                load_run(inverse_range, a), load_run(inverse_range, b), repeat(_DEPTH_STEP)
+            )
+            distinct = (face_a != face_b) & (apart | (load_run(looks, a) != load_run(looks, b)))
+            found = bits(visible & distinct & (lane_numbers() < end - a))
+            while found:
+                pixels[np.uint64(count)] = a + np.int64(lowest_bit(found))
+                found &= found - 1
+                count += 1
     return count
 
 
 @subroutine
-def _differ(a: np.float32, b: np.float32, share: np.float32) -> bool:
-    return bool(abs(a - b) > share * (a + b))
+def _differ(a: Lanes, b: Lanes, share: Lanes) -> Lanes:
+    return abs(a - b) > share * (a + b)
 
 
 @entry
@@ -98,101 +128,117 @@ def _blend_pairs(
     radiance: Floats32,
     rays: Floats32,
     frame: Frame,
-    mesh: Mesh,
+    facets: Floats32,
     pairs: tuple[Ints32, int, int],
     smooth: Floats32,
 ) -> None:
     """`pairs` is the first pixels, the step to the second, and the step at right angles to it."""
     pixels, step, sideways = pairs
-    for pixel in pixels:
-        near, far = pixel + 0, pixel + step
-        if frame.inverse_range[far] > frame.inverse_range[near]:
-            near, far = far, near
-        ray_near = _world_ray(frame.R_world_cam, rays, near)
-        ray_far = _world_ray(frame.R_world_cam, rays, far)
-        at, plane = _find_outline(
-            mesh, frame.origin, frame.faces[near], frame.faces[far], ray_near, ray_far
-        )
-        if not 0 <= at <= 1:
-            continue
+    for start in range(0, len(pixels), LANES):
+        for ahead in range(start + LANES, min(start + 2 * LANES, len(pixels))):
+            prefetch(rays, min(pixels[ahead] + step + sideways, len(rays) - 1))
+        first = load_run(pixels, start)
+        second = first + step
+        swap = gather(frame.inverse_range, second) > gather(frame.inverse_range, first)
+        near, far = where(swap, second, first), where(swap, first, second)
+        beside = larger(where(near + sideways < len(rays), near + sideways, near - sideways), 0)
+        ray_near = _world_rays(frame.R_world_cam, rays, near)
+        ray_far = _world_rays(frame.R_world_cam, rays, far)
+        ray_beside = _world_rays(frame.R_world_cam, rays, beside)
+        faces = gather(frame.faces, near), gather(frame.faces, far)
+        at, plane = _find_outlines(facets, frame.origin, faces, ray_near, ray_far)
         # Rows and columns share the work: each takes the outlines that cross it squarely.
-        beside = near + sideways if near + sideways < len(rays) else near - sideways
-        along = dot(plane, minus(ray_far, ray_near)) ** 2
-        across = dot(plane, minus(_world_ray(frame.R_world_cam, rays, beside), ray_near)) ** 2
-        share = along / (along + across)
-        if share > 0:  # It is NaN at the rim of the lens.
-            smooth[near if at < 0.5 else far] += (
-                share * (at - 0.5) * (radiance[near] - radiance[far])
-            )
+        along: Lanes = dot(plane, minus(ray_far, ray_near))
+        slope = dot(plane, minus(ray_beside, ray_near)) / along
+        share = 1 / (1 + slope * slope)  # It is NaN at the rim of the lens.
+        change = share * (at - 0.5) * (gather(radiance, near) - gather(radiance, far))
+        change = where((at >= 0) & (at <= 1) & (share > 0), change, 0)
+        target = where(at < 0.5, near, far)
+        for k in range(min(LANES, len(pixels) - start)):
+            pixel = np.uint32(target[k])
+            smooth[pixel] = max(smooth[pixel] + change[k], np.float32(0))
 
 
 @subroutine
-def _world_ray(R_world_cam: Floats32, rays: Floats32, pixel: int) -> Vec:
-    ray = row(rays, pixel)
-    x, y, z = row(R_world_cam, 0), row(R_world_cam, 1), row(R_world_cam, 2)
-    return np.float64(dot(x, ray)), np.float64(dot(y, ray)), np.float64(dot(z, ray))
+def _world_rays(R_world_cam: Floats32, rays: Floats32, pixels: Lanes) -> Vecs:
+    x, y = gather_pairs(rays, 3 * pixels)
+    return rotated(R_world_cam, (x, y, gather(rays, 3 * pixels + 2)))
 
 
 @subroutine
-def _find_outline(
-    mesh: Mesh, origin: Vec, near: int, far: int, ray_near: Vec, ray_far: Vec
-) -> tuple[float, Vec]:
-    """Where the face `near` gives way to `far`, from 0 at one ray to 1 at the other.
+def _find_outlines(
+    facets: Floats32,
+    origin: tuple[Vec, Vec],
+    faces: tuple[Lanes, Lanes],
+    ray_near: Vecs,
+    ray_far: Vecs,
+) -> tuple[Lanes, Vecs]:
+    """Where the nearer of two `faces` gives way to the other, from 0 at one ray to 1 at the other.
 
     Also returns the normal of the plane through the camera and that outline.
     """
-    crease, crease_plane = _NO_OUTLINE, origin
-    if far != SKY:
-        a, b = mesh.surfaces[mesh.slots[near]], mesh.surfaces[mesh.slots[far]]
-        crease_plane = minus(_plane(a, origin), _plane(b, origin))
-        lead_near, lead_far = dot(crease_plane, ray_near), dot(crease_plane, ray_far)
-        if lead_near > 0 > lead_far:  # The two planes cut each other between the rays.
-            crease = lead_near / (lead_near - lead_far)
-    at, plane = _walk_to_outline(mesh, origin, near, far, ray_near, ray_far)
-    if crease < at:
-        return crease, crease_plane
-    if at > 1 and far != SKY:  # Like a sign on a wall, the farther point may be the one on top.
-        at, plane = _walk_to_outline(mesh, origin, far, near, ray_far, ray_near)
-        return 1 - at, plane
+    near, far = faces
+    crease_plane = minus(_planes(facets, origin, near), _planes(facets, origin, far))
+    lead_near: Lanes = dot(crease_plane, ray_near)
+    lead_far: Lanes = dot(crease_plane, ray_far)
+    cut = (far != SKY) & (lead_near > 0) & (lead_far < 0)  # The planes cross between the rays.
+    crease = where(cut, lead_near / (lead_near - lead_far), _NO_OUTLINE)
+    at, plane = _walk_to_outlines(facets, origin, near, far, ray_near, ray_far)
+    plane = _choose(crease < at, crease_plane, plane)
+    at = smaller(crease, at)
+    # Like a sign on a wall, the farther point may be the one on top.
+    lost = (at > 1) & (far != SKY)
+    if bits(lost):
+        back, back_plane = _walk_to_outlines(
+            facets, origin, where(lost, far, SKY), near, ray_far, ray_near
+        )
+        at, plane = where(lost, 1 - back, at), _choose(lost, back_plane, plane)
     return at, plane
 
 
 @subroutine
-def _plane(surface: Record, origin: Vec) -> Vec:
-    """The vector whose product with a ray is the inverse range of the surface's plane."""
-    normal = surface.normal[0], surface.normal[1], surface.normal[2]
-    anchor = surface.anchor[0], surface.anchor[1], surface.anchor[2]
-    return scaled(normal, 1 / dot(normal, minus(anchor, origin)))
+def _planes(facets: Floats32, origin: tuple[Vec, Vec], faces: Lanes) -> Vecs:
+    """The vector whose product with a ray is the inverse range of a face's plane."""
+    facet = gather_rows(facets, larger(faces, 0) >> 1)
+    normal = facet[12:15]
+    return scaled(normal, 1 / dot(normal, from_camera(origin, facet[:3])))
 
 
 @subroutine
-def _walk_to_outline(
-    mesh: Mesh, origin: Vec, face: int, other: int, start: Vec, end: Vec
-) -> tuple[float, Vec]:
+def _walk_to_outlines(
+    facets: Floats32, origin: tuple[Vec, Vec], face: Lanes, other: Lanes, start: Vecs, end: Vecs
+) -> tuple[Lanes, Vecs]:
     """Follow the surface of `face` from the ray `start` towards `end`, across its triangles.
 
     It stops where the surface ends, turns away from the camera or becomes the face `other`.
     """
     triangle = face >> 1
-    side = 1.0 if face & 1 else -1.0
-    at, plane = _NO_OUTLINE, origin
-    for facet in range(_MAX_FACETS):
-        a = minus(corner(mesh.triangles, triangle, 0), origin)
-        b = minus(corner(mesh.triangles, triangle, 1), origin)
-        c = minus(corner(mesh.triangles, triangle, 2), origin)
-        edge_planes = cross(a, b), cross(b, c), cross(c, a)
-        if facet > 0 and side * dot(edge_planes[0], c) <= 0:
-            break
-        at = _NO_OUTLINE
-        exit_edge = 0
+    side = where(face & 1 == 1, 1.0, -1.0)
+    at, plane = repeat(_NO_OUTLINE), start
+    walking = face != SKY
+    for crossed in range(_MAX_FACETS):
+        facet = gather_rows(facets, where(walking, triangle, 0))
+        a, b, c = facet[:3], facet[3:6], facet[6:9]
+        edges = minus(b, a), minus(c, b), minus(a, c)
+        corners = from_camera(origin, a), from_camera(origin, b), from_camera(origin, c)
+        if crossed > 0:
+            walking &= side * dot(facet[12:15], corners[0]) > 0
+        neighbours = facet[9:12]
+        at = where(walking, _NO_OUTLINE, at)
         for k in range(3):
-            before, after = side * dot(edge_planes[k], start), side * dot(edge_planes[k], end)
+            edge_plane = cross(corners[k], edges[k])
+            before, after = side * dot(edge_plane, start), side * dot(edge_plane, end)
             crossing = before / (before - after)
-            leaves = (after < 0) & (after < before) & (crossing < at)
-            at = crossing if leaves else at
-            exit_edge = k if leaves else exit_edge
-        plane = edge_planes[exit_edge]
-        triangle = mesh.neighbours[triangle, exit_edge]
-        if at > 1 or triangle < 0 or triangle == other >> 1:
+            leaves = walking & (after < 0) & (after < before) & (crossing < at)
+            at = where(leaves, crossing, at)
+            plane = _choose(leaves, edge_plane, plane)
+            triangle = where(leaves, view_int(neighbours[k]), triangle)
+        walking &= (at <= 1) & (triangle >= 0) & (triangle != other >> 1)
+        if not bits(walking):
             break
     return at, plane
+
+
+@subroutine
+def _choose(mask: Lanes, a: Vecs, b: Vecs) -> Vecs:
+    return where(mask, a[0], b[0]), where(mask, a[1], b[1]), where(mask, a[2], b[2])

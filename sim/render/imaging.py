@@ -4,6 +4,7 @@ from typing import Annotated
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from autonomy.arrays import Bools, Bytes, Floats, Floats32
@@ -89,11 +90,17 @@ class Imager:
 
     def _read_out(self, light: Floats32) -> Bytes:
         draws = self._rng.bit_generator.random_raw(light.size // 4 + 1).view(np.uint16)
-        noise = self._normal_table.take(draws[: light.size])
         scale = np.float32(SENSITIVITY * self.exposure * self.gain)
         sigma = np.float32(self._settings.noise * np.sqrt(self.gain))
         image = np.empty(light.shape, np.uint8)
-        _digitise(light.ravel(), self._transmission.ravel(), scale, noise, sigma, image.ravel())
+        _digitise(
+            light.ravel(),
+            self._transmission.ravel(),
+            scale,
+            (self._normal_table, draws),
+            sigma,
+            image.ravel(),
+        )
         return image
 
 
@@ -115,7 +122,8 @@ def _meter(view: View, has_ray: Bools) -> float:
     if not solid.any():
         return float(radiance.mean()) if radiance.size else 0.0
     surfaces, sky = radiance[solid], radiance[~solid]
-    total = np.minimum(surfaces, _METER_CLIP * np.median(surfaces)).sum() + _SKY_WEIGHT * sky.sum()
+    median = np.partition(surfaces, surfaces.size // 2)[surfaces.size // 2]
+    total = np.minimum(surfaces, _METER_CLIP * median).sum() + _SKY_WEIGHT * sky.sum()
     return float(total / (surfaces.size + _SKY_WEIGHT * sky.size))
 
 
@@ -142,15 +150,22 @@ def _digitise(
     light: Floats32,
     transmission: Floats32,
     scale: np.float32,
-    noise: Floats32,
+    noise: tuple[Floats32, NDArray[np.uint16]],
     sigma: np.float32,
     image: Bytes,
 ) -> None:
-    """Apply the response curve, add noise, saturate and round. All arrays are flat."""
+    """Apply the response curve, add noise, saturate and round. All arrays are flat.
+
+    `noise` is the table of quantiles, and the entry that each pixel draws. `light` is spoilt.
+    """
+    quantiles, draws = noise
     toe = np.float32(_TOE)
     black = np.sqrt(toe)
     levels = np.float32(255) / (np.sqrt(np.float32(1) + toe) - black)
+    # The look-up has a loop of its own, so that the other two vectorise.
     for i in range(len(image)):
-        filled = light[i] * transmission[i] * scale
-        grey = (np.sqrt(filled + toe) - black) * levels + sigma * noise[i] + np.float32(0.5)
-        image[i] = np.int32(min(max(grey, np.float32(0)), np.float32(255)))
+        light[i] = (np.sqrt(light[i] * transmission[i] * scale + toe) - black) * levels
+    for i in range(len(image)):
+        light[i] += sigma * quantiles[draws[i]]
+    for i in range(len(image)):
+        image[i] = np.int32(min(max(light[i] + np.float32(0.5), np.float32(0)), np.float32(255)))

@@ -12,8 +12,9 @@ from autonomy.arrays import Floats, Floats32, Ints32
 from autonomy.compiled import entry, subroutine
 from sim.render.bvh import Bvh
 from sim.render.queries import cast_ray, new_stack
+from sim.render.simd import LANES, gather, larger, load, store, where
 from sim.render.sky import HORIZON_RADIUS
-from sim.render.tiles import Record, Records
+from sim.render.tiles import Record, Records, new_records
 from sim.render.vectors import Vec, as_vec, corner, cross, dot, length, minus, moved, row, scaled
 from sim.world.scene import Scene
 
@@ -37,13 +38,14 @@ SURFACE = np.dtype(
     [
         ("anchor", np.float32, (3,)),  # The corner opposite the longest edge.
         ("normal", np.float32, (3,)),
-        # Four coordinates are affine in position: two of the texture and two of the light grid.
-        ("gradient", np.float32, (4, 3)),
         ("anchor_uv", np.float32, (2,)),
-        ("cells", np.int32, (2,)),
-        ("first_sample", np.int32),
         ("material", np.int32),
         ("look", np.int32),  # Equal for faces of one material that point roughly the same way.
+        # Four coordinates are affine in position: two of the texture and two of the light grid.
+        ("gradient", np.float32, (4, 3)),
+        ("cells", np.int32, (2,)),
+        ("first_sample", np.int32),
+        ("padding", np.int32, (7,)),  # Shading reads a surface as two rows of sixteen words.
     ]
 )
 
@@ -92,9 +94,9 @@ class Lightmaps:
             float(lighting.sun),
             as_vec(lighting.to_sun),
         )
-        self.slots: Ints32 = np.full(2 * len(bvh.triangles), -1, np.int32)
+        self.slots: Ints32 = np.full(max(2 * len(bvh.triangles), 1), -1, np.int32)
         # The system supplies this memory only as it is written.
-        self.surfaces: Records = np.zeros(len(self.slots) + 1, SURFACE)
+        self.surfaces: Records = new_records(SURFACE, len(self.slots) + 1)
         self.samples: Floats32 = np.zeros(1 << 20, np.float32)
         self._used = np.array([1, 4], np.int32)  # Surfaces and samples, starting with the sky's.
         # The sky is drawn as an evenly lit ceiling whose texture comes after the materials'.
@@ -105,8 +107,18 @@ class Lightmaps:
         sky["material"], sky["look"] = len(scene.materials), -1
         self.samples[:4] = 1
 
-    def bake(self, faces: Ints32) -> None:
-        """Make sure that each of `faces` is baked. Negative entries are skipped."""
+    def bake(self, faces: Ints32) -> Ints32:
+        """The slot of each of `faces` (..., LANES), baked if it is new. Negative ones are sky."""
+        found = np.empty_like(faces)
+        _look_up(self.slots, faces.ravel(), found.ravel())
+        new = np.flatnonzero(found.ravel() < 0)
+        if len(new):
+            new_faces = faces.ravel()[new]
+            self._bake_faces(new_faces)
+            found.ravel()[new] = self.slots[new_faces]
+        return found
+
+    def _bake_faces(self, faces: Ints32) -> None:
         scratch = new_stack(), np.empty(len(self._sources.lamps), np.int32)
         while not _bake_new_faces(
             self._bvh,
@@ -119,18 +131,25 @@ class Lightmaps:
 
 
 @entry
+def _look_up(slots: Ints32, faces: Ints32, found: Ints32) -> None:
+    for start in range(0, len(faces), LANES):
+        face = load(faces, start)
+        store(found, start, where(face < 0, SKY_SLOT, gather(slots, larger(face, 0))))
+
+
+@entry
 def _bake_new_faces(
     bvh: Bvh,
     sources: _Sources,
     faces: Ints32,
-    store: tuple[Ints32, Records, Floats32, Ints32],
+    baked: tuple[Ints32, Records, Floats32, Ints32],
     stack: Ints32,
     near_lamps: Ints32,
 ) -> bool:
     """Returns False if it stopped because the samples might not fit."""
-    slots, surfaces, samples, used = store
+    slots, surfaces, samples, used = baked
     for face in faces:
-        if face < 0 or slots[face] >= 0:
+        if slots[face] >= 0:
             continue
         if used[1] + (_MAX_CELLS + 1) ** 2 > len(samples):
             return False

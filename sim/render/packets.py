@@ -10,8 +10,36 @@ import numpy as np
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import entry, exact_subroutine, subroutine
 from sim.render.bvh import MAX_DEPTH
-from sim.render.tiles import LANES, Record, Records, lane, lanes, new_records, rotate_lanes
-from sim.render.vectors import Vec, cross, dot, minus, row, single
+from sim.render.simd import (
+    LANES,
+    Lanes,
+    bits,
+    count_bits,
+    lane_numbers,
+    larger,
+    least,
+    load,
+    lowest_bit,
+    prefetch,
+    smaller,
+    store,
+    store_square,
+    view_int,
+    where,
+)
+from sim.render.tiles import CELLS, Record, Records, load_vectors, new_records, world_axes
+from sim.render.vectors import (
+    Vec,
+    Vecs,
+    cross,
+    dot,
+    from_camera,
+    minus,
+    moved,
+    rotated,
+    row,
+    scaled,
+)
 from sim.render.wide import WIDTH, WideBvh
 
 SKY = -1
@@ -19,55 +47,52 @@ SKY = -1
 
 _PACKET = np.dtype(
     [
-        lanes("ray", 3),  # Unit, in the world frame.
-        lanes("slowness", 3),  # 1 / ray, for the ray (x, y, 1) in the world frame.
-        lanes("inverse_depth"),  # Of the nearest hit so far.
-        lanes("face", dtype=np.int32),
-        # The block in hand: the planes of three edges and of the triangle, in the tile's frame.
+        ("axes", np.float32, (4, 4)),  # The tile's, in the world frame; then 1 / their squares.
+        ("sides", np.float32, (4, 3, CELLS)),  # The inward normals of each cell's frustum.
+        ("inverse_depth", np.float32, (CELLS, LANES)),  # Of each ray's nearest hit so far.
+        ("farthest", np.float32, (CELLS,)),  # The least of those in each cell.
+        # The block in hand, in the tile's frame: the planes of three edges and of the triangle,
+        # the range of its x and y, and its largest inverse depth.
         ("planes", np.float32, (4, 3, WIDTH)),
-        ("seen_face", np.int32, (WIDTH,)),  # SKY if the triangle is outside the frustum.
-        ("survivors", np.int32, (WIDTH,)),
-        # The node in hand: each child's order, or _CULLED if it is outside the frustum.
-        ("order", np.int32, (WIDTH,)),
-        # Boxes still to visit: their order, which names the child, and their node.
-        ("stack", np.int32, (MAX_DEPTH * WIDTH, 2)),
+        ("low", np.float32, (2, WIDTH)),
+        ("high", np.float32, (2, WIDTH)),
+        ("nearest", np.float32, (WIDTH,)),
+        ("face", np.int32, (WIDTH,)),
+        # Boxes still to visit: their least depth, their node and which child of it they are.
+        ("stack_depth", np.float32, (MAX_DEPTH * WIDTH,)),
+        ("stack", np.uint32, (MAX_DEPTH * WIDTH, 2)),
     ]
 )
-_ZERO, _ONE, _INF, _TINY = cast(list[float], list(np.array([0, 1, np.inf, 1e-20], np.float32)))
-_ALMOST_ONE = cast(float, np.float32(1 - 1e-5))  # Covers the rounding of the box tests.
-# Positive floats sort as their bits do. A child's order is the bits of its least depth, with its
-# number in the lowest of them, so that no two are equal.
-_CULLED = 2**31 - 1
-_CHILD_BITS = WIDTH - 1
-_EDGE_ON = np.float32(1e-5)  # m. A triangle whose plane passes this near the camera has no area.
+_ONE = cast(float, np.float32(1))
+_TINY = 1e-20
+_SLACK = 1 + 1e-4  # Covers the rounding of the tests for what is hidden.
+_EDGE_ON = 1e-5  # m. A triangle whose plane passes this near the camera has no area.
 
 
 class Frame(NamedTuple):
     """Where a camera is, and what its pixels see."""
 
     R_world_cam: Floats32
-    origin: Vec
+    origin: tuple[Vec, Vec]
+    """As `vectors.split` gives it."""
     faces: Ints32
-    """Flattened, as is `inverse_range`."""
+    """(h, w), as is `inverse_range`."""
     inverse_range: Floats32
+    cell_faces: Ints32
+    """(tiles, CELLS, LANES) the same faces, in the order of the tiles."""
 
 
-class _Frustum(NamedTuple):
-    """In single precision. The point p has the tile coordinates (x, y, z) · (p − origin)."""
-
-    origin: Vec
-    origin_rest: Vec
-    """What single precision leaves out of the origin."""
-    x: Vec
-    y: Vec
-    z: Vec
-    scale: Vec
-    """Turns the tile coordinates of a plane's normal into the plane's coefficients."""
-
-
-def trace(bvh: WideBvh, tiles: Records, R_world_cam: Floats32, origin: Vec, pixels: int) -> Frame:
-    """The face that each of an image's `pixels` sees, and its inverse range (0 for none)."""
-    frame = Frame(R_world_cam, origin, np.full(pixels, SKY, np.int32), np.zeros(pixels, np.float32))
+def trace(
+    bvh: WideBvh,
+    tiles: Records,
+    R_world_cam: Floats32,
+    origin: tuple[Vec, Vec],
+    shape: tuple[int, int],
+) -> Frame:
+    """The face that each pixel of an image sees, and its inverse range (0 for none)."""
+    faces, inverse_range = np.full(shape, SKY, np.int32), np.zeros(shape, np.float32)
+    cell_faces = np.empty((len(tiles), CELLS, LANES), np.int32)
+    frame = Frame(R_world_cam, origin, faces, inverse_range, cell_faces)
     _trace_tiles(bvh, tiles, new_records(_PACKET), frame)
     return frame
 
@@ -75,218 +100,212 @@ def trace(bvh: WideBvh, tiles: Records, R_world_cam: Floats32, origin: Vec, pixe
 @entry
 def _trace_tiles(bvh: WideBvh, tiles: Records, scratch: Records, frame: Frame) -> None:
     packet = scratch[0]
-    R = frame.R_world_cam
-    origin = single(frame.origin)
-    origin_rest = single(minus(frame.origin, origin))
-    for tile in tiles:
-        x, y, z = _axis(R, tile, 0), _axis(R, tile, 1), _axis(R, tile, 2)
-        scale = _ONE / dot(x, x), _ONE / dot(y, y), _ONE / dot(z, z)
-        rotate_lanes(R, tile.ray, packet.ray)
-        _start(packet, tile)
-        _walk(bvh, tile, packet, _Frustum(origin, origin_rest, x, y, z, scale))
-        for i in range(LANES):
-            if tile.pixel[i] >= 0:
-                pixel = np.uint32(tile.pixel[i])
-                frame.faces[pixel] = packet.face[i]
-                frame.inverse_range[pixel] = packet.inverse_depth[i] * tile.depth[i]
+    for t in range(len(tiles)):
+        tile, faces = tiles[t], frame.cell_faces[t]
+        _start(frame.R_world_cam, tile, packet, faces)
+        _walk(bvh, frame.origin, tile, packet, faces)
+        for cell in range(CELLS):
+            for k in range(3):
+                prefetch(tiles[min(t + 1, len(tiles) - 1)].rays, (cell, k))
+            pixel = tile.pixel[0, cell], tile.pixel[1, cell]
+            depth = load(tile.rays, (cell, 2))
+            inverse_range = load(packet.inverse_depth, cell) * depth
+            store_square(frame.faces, pixel, depth > 0, load(faces, cell))
+            store_square(frame.inverse_range, pixel, depth > 0, inverse_range)
 
 
 @subroutine
-def _axis(R: Floats32, tile: Record, k: int) -> Vec:
-    axis = tile.axes[k, 0], tile.axes[k, 1], tile.axes[k, 2]
-    return dot(row(R, 0), axis), dot(row(R, 1), axis), dot(row(R, 2), axis)
+def _start(R_world_cam: Floats32, tile: Record, packet: Record, faces: Ints32) -> None:
+    axes = world_axes(R_world_cam, tile)
+    for j in range(3):
+        packet.axes[3, j] = _ONE / dot(axes[j], axes[j])
+        for k in range(3):
+            packet.axes[j, k] = axes[j][k]
+    for j in range(2):
+        for k in range(3):
+            store(packet.sides, (j, k), axes[j][k] - load(tile.low, j) * axes[2][k])
+            store(packet.sides, (2 + j, k), load(tile.high, j) * axes[2][k] - axes[j][k])
+    # Idle rays and cells start with a hit at no distance, which hides everything.
+    store(packet.farthest, 0, where(load(tile.used, 0) > 0, 0.0, np.inf))
+    for cell in range(CELLS):
+        store(faces, cell, SKY)
+        store(packet.inverse_depth, cell, where(load(tile.rays, (cell, 2)) > 0, 0.0, np.inf))
 
 
 @subroutine
-def _start(packet: Record, tile: Record) -> None:
-    for k in range(3):
-        for i in range(LANES):
-            ray = packet.ray[k, i]
-            packet.slowness[k, i] = tile.depth[i] / (ray if abs(ray) > _TINY else _TINY)
-    for i in range(LANES):
-        packet.face[i] = SKY
-        packet.inverse_depth[i] = _ZERO if tile.pixel[i] >= 0 else _INF
-
-
-@subroutine
-def _walk(bvh: WideBvh, tile: Record, packet: Record, frustum: _Frustum) -> None:
-    """Visit, nearest first, every box that some ray enters before its nearest hit so far."""
+def _walk(
+    bvh: WideBvh, origin: tuple[Vec, Vec], tile: Record, packet: Record, faces: Ints32
+) -> None:
+    """Visit, nearest first, every box that some cell may see before its hits so far."""
     top = 0
     child = 0
     while True:
         if child >= 0:
-            _cull_children(bvh.nodes[child], packet, frustum)
-            top = _push_children(packet, child, top)
+            top = _push_children(bvh.nodes, child, origin, packet, top)
         else:
-            _cull_triangles(bvh.blocks[-1 - child], packet, frustum)
-            _intersect_survivors(tile, packet)
+            seen = _cull_triangles(bvh.blocks[np.uint32(-1 - child)], origin, packet)
+            _draw_triangles(seen, tile, packet, faces)
         while True:
             if top == 0:
                 return
             top -= 1
-            k = packet.stack[top, 0] & _CHILD_BITS
-            parent = bvh.nodes[np.uint32(packet.stack[top, 1])]
-            child = parent.child[k]
-            low = _from_camera(frustum, (parent.low[0, k], parent.low[1, k], parent.low[2, k]))
-            high = _from_camera(frustum, (parent.high[0, k], parent.high[1, k], parent.high[2, k]))
-            if _any_ray_enters(packet, low, high):
-                break
-
-
-@exact_subroutine
-def _from_camera(frustum: _Frustum, p: Vec) -> Vec:
-    return minus(minus(p, frustum.origin), frustum.origin_rest)
-
-
-@subroutine
-def _cull_children(node: Record, packet: Record, frustum: _Frustum) -> None:
-    """Test each child's box against the four planes z ± x = 0 and z ± y = 0."""
-    x, y, z = frustum.x, frustum.y, frustum.z
-    left, right = (z[0] + x[0], z[1] + x[1], z[2] + x[2]), minus(z, x)
-    upper, lower = (z[0] + y[0], z[1] + y[1], z[2] + y[2]), minus(z, y)
-    for k in range(WIDTH):
-        low = _from_camera(frustum, (node.low[0, k], node.low[1, k], node.low[2, k]))
-        high = _from_camera(frustum, (node.high[0, k], node.high[1, k], node.high[2, k]))
-        inside = (_reach(low, high, left) >= _ZERO) & (_reach(low, high, right) >= _ZERO)
-        inside &= (_reach(low, high, upper) >= _ZERO) & (_reach(low, high, lower) >= _ZERO)
-        depth = np.float32(_larger(-_reach(low, high, (-z[0], -z[1], -z[2])), _TINY))
-        order = np.int32(depth.view(np.int32) & ~_CHILD_BITS | k)
-        packet.order[k] = order if inside else np.int32(_CULLED)
+            place = np.uint64(top)
+            cells = bits(load(packet.farthest, 0) * packet.stack_depth[place] <= _SLACK)
+            if cells:
+                parent, k = bvh.nodes[packet.stack[place, 0]], packet.stack[place, 1]
+                child = parent.child[k]
+                low = from_camera(origin, _column(parent.low, k))
+                high = from_camera(origin, _column(parent.high, k))
+                for side in range(4):
+                    cells &= bits(_reach(low, high, load_vectors(packet.sides[side])) >= 0)
+                if cells:
+                    break
 
 
 @subroutine
-def _reach(low: Vec, high: Vec, normal: Vec) -> float:
+def _push_children(
+    nodes: Records, node: int, origin: tuple[Vec, Vec], packet: Record, top: int
+) -> int:
+    """Stack the children in the tile's frustum, the nearest on top. Returns the new top."""
+    low = from_camera(origin, load_vectors(nodes[node].low))
+    high = from_camera(origin, load_vectors(nodes[node].high))
+    z = row(packet.axes, 2)
+    depth = larger(-_reach(low, high, scaled(z, -_ONE)), _TINY)
+    seen = bits(depth * least(load(packet.farthest, 0)) <= _SLACK)
+    for j in range(2):
+        seen &= bits(_reach(low, high, moved(z, row(packet.axes, j), _ONE)) >= 0)
+        seen &= bits(_reach(low, high, minus(z, row(packet.axes, j))) >= 0)
+    # Positive floats sort as their bits do. The child's number in the lowest bits breaks ties.
+    order = view_int(depth) & -WIDTH | lane_numbers()
+    remaining = seen
+    while remaining:
+        k = lowest_bit(remaining)
+        remaining &= remaining - 1
+        place = np.uint64(top + count_bits(seen & bits(order > order[k])))
+        packet.stack_depth[place] = depth[k]
+        packet.stack[place, 0] = node
+        packet.stack[place, 1] = k
+    return int(top + count_bits(seen))
+
+
+@subroutine
+def _reach(low: Vecs, high: Vecs, normal: Vecs) -> Lanes:
     """The largest value of normal · p in a box."""
-    x = _larger(low[0] * normal[0], high[0] * normal[0])
-    y = _larger(low[1] * normal[1], high[1] * normal[1])
-    return x + y + _larger(low[2] * normal[2], high[2] * normal[2])
-
-
-@subroutine
-def _push_children(packet: Record, node: int, top: int) -> int:
-    """Put the children in the frustum on the stack, the nearest on top. Returns the new top."""
-    count = 0
-    for k in range(WIDTH):
-        packet.survivors[count] = packet.order[k]
-        count += packet.order[k] != _CULLED
-    for survivor in range(count):
-        order = packet.survivors[survivor]
-        place = top + count - 1
-        for k in range(WIDTH):
-            place -= packet.order[k] < order
-        packet.stack[np.uint32(place), 0] = order
-        packet.stack[np.uint32(place), 1] = node
-    return top + count
-
-
-@subroutine
-def _any_ray_enters(packet: Record, low: Vec, high: Vec) -> bool:
-    """The slab test for every lane, of a box given relative to the camera."""
-    entering = np.int32(0)
-    for i in range(LANES):
-        slowness = lane(packet.slowness, i)
-        x0, y0, z0 = low[0] * slowness[0], low[1] * slowness[1], low[2] * slowness[2]
-        x1, y1, z1 = high[0] * slowness[0], high[1] * slowness[1], high[2] * slowness[2]
-        enter = _larger(_larger(_smaller(x0, x1), _smaller(y0, y1)), _smaller(z0, z1)) * _ALMOST_ONE
-        leave = _smaller(_smaller(_larger(x0, x1), _larger(y0, y1)), _larger(z0, z1))
-        unhidden = enter * packet.inverse_depth[i] <= _ONE
-        entering = np.int32(entering | np.int32((enter <= leave) & unhidden))
-    return bool(entering)
+    x = larger(low[0] * normal[0], high[0] * normal[0])
+    y = larger(low[1] * normal[1], high[1] * normal[1])
+    return x + y + larger(low[2] * normal[2], high[2] * normal[2])
 
 
 @exact_subroutine
-def _cull_triangles(block: Record, packet: Record, frustum: _Frustum) -> None:
-    """Find the `planes` and the `seen_face` of each triangle of a block.
+def _cull_triangles(block: Record, origin: tuple[Vec, Vec], packet: Record) -> int:
+    """Take `block` in hand, and return a bit for each triangle that the tile may see.
 
     A ray hits if it is on the inner side of the three planes through the camera and an edge. Two
     triangles get exactly opposite planes for an edge that they share, so no ray passes between.
     """
-    corners = block.corners
-    for k in range(WIDTH):
-        first = _from_camera(frustum, (corners[0, 0, k], corners[0, 1, k], corners[0, 2, k]))
-        second = _from_camera(frustum, (corners[1, 0, k], corners[1, 1, k], corners[1, 2, k]))
-        third = _from_camera(frustum, (corners[2, 0, k], corners[2, 1, k], corners[2, 2, k]))
-        normal = block.normal[0, k], block.normal[1, k], block.normal[2, k]
-        offset = dot(first, normal)
-        side = _ONE if offset > _ZERO else -_ONE
-        a, b, c = _in_tile(frustum, first), _in_tile(frustum, second), _in_tile(frustum, third)
-        seen = (abs(offset) > _EDGE_ON) & _overlaps(a, b, c, 0) & _overlaps(a, b, c, 1)
-        seen &= _store_plane(packet, 0, k, _edge_plane(a, b), side)
-        seen &= _store_plane(packet, 1, k, _edge_plane(b, c), side)
-        seen &= _store_plane(packet, 2, k, _edge_plane(c, a), side)
-        x, y, z = _in_tile(frustum, normal)
-        surface = x * frustum.scale[0], y * frustum.scale[1], z * frustum.scale[2]
-        seen &= _store_plane(packet, 3, k, surface, _ONE / offset)
-        face = np.int32(2 * block.triangle[k] + (offset > _ZERO))
-        packet.seen_face[k] = face if seen else np.int32(SKY)
+    first = from_camera(origin, load_vectors(block.corners[0]))
+    a: Vecs = rotated(packet.axes, first)
+    b: Vecs = rotated(packet.axes, from_camera(origin, load_vectors(block.corners[1])))
+    c: Vecs = rotated(packet.axes, from_camera(origin, load_vectors(block.corners[2])))
+    seen: int = _bound_triangles(a, b, c, packet)
+    if not seen:
+        return 0
+    normal = load_vectors(block.normal)
+    offset: Lanes = dot(first, normal)
+    side = where(offset > 0, 1.0, -1.0)
+    seen &= int(bits(abs(offset) > _EDGE_ON))
+    seen &= _store_plane(packet, 0, scaled(_edge_plane(a, b), side))
+    seen &= _store_plane(packet, 1, scaled(_edge_plane(b, c), side))
+    seen &= _store_plane(packet, 2, scaled(_edge_plane(c, a), side))
+    x, y, z = rotated(packet.axes, normal)
+    surface = x * packet.axes[3, 0], y * packet.axes[3, 1], z * packet.axes[3, 2]
+    seen &= _store_plane(packet, 3, scaled(surface, 1 / offset))
+    store(packet.face, 0, 2 * load(block.triangle, 0) + where(offset > 0, 1, 0))
+    return seen
 
 
 @exact_subroutine
-def _in_tile(frustum: _Frustum, p: Vec) -> Vec:
-    return dot(frustum.x, p), dot(frustum.y, p), dot(frustum.z, p)
+def _bound_triangles(a: Vecs, b: Vecs, c: Vecs, packet: Record) -> int:
+    """Set `low`, `high` and `nearest`, and return a bit for each triangle that they leave in view.
+
+    A triangle that reaches behind the camera has no bounds.
+    """
+    ahead = smaller(smaller(a[2], b[2]), c[2]) > _TINY
+    over_a, over_b, over_c = 1 / a[2], 1 / b[2], 1 / c[2]
+    nearest = where(ahead, larger(larger(over_a, over_b), over_c), np.inf)
+    store(packet.nearest, 0, nearest)
+    seen = nearest * _SLACK >= least(load(packet.farthest, 0))
+    for j in range(2):
+        p, q, r = a[j] * over_a, b[j] * over_b, c[j] * over_c
+        store(packet.low, j, where(ahead, smaller(smaller(p, q), r), -np.inf))
+        store(packet.high, j, where(ahead, larger(larger(p, q), r), np.inf))
+        seen &= (a[j] >= -a[2]) | (b[j] >= -b[2]) | (c[j] >= -c[2])
+        seen &= (a[j] <= a[2]) | (b[j] <= b[2]) | (c[j] <= c[2])
+    return int(bits(seen))
 
 
 @exact_subroutine
-def _edge_plane(a: Vec, b: Vec) -> Vec:
+def _edge_plane(a: Vecs, b: Vecs) -> Vecs:
     """2 a × b, in a form that keeps its precision for short edges far away."""
     return cross((a[0] + b[0], a[1] + b[1], a[2] + b[2]), minus(b, a))
 
 
 @exact_subroutine
-def _overlaps(a: Vec, b: Vec, c: Vec, k: int) -> bool:
-    """Whether the corners are not all beyond one of the frustum's two sides across axis `k`."""
-    before = (a[k] < -a[2]) & (b[k] < -b[2]) & (c[k] < -c[2])
-    after = (a[k] > a[2]) & (b[k] > b[2]) & (c[k] > c[2])
-    return not before | after
-
-
-@exact_subroutine
-def _store_plane(packet: Record, plane: int, k: int, normal: Vec, scale: float) -> bool:
-    """Returns whether any of the tile is on the plane's inner side."""
-    packet.planes[plane, 0, k] = normal[0] * scale
-    packet.planes[plane, 1, k] = normal[1] * scale
-    packet.planes[plane, 2, k] = normal[2] * scale
-    return abs(normal[0] * scale) + abs(normal[1] * scale) + normal[2] * scale >= _ZERO
+def _store_plane(packet: Record, plane: int, normal: Vecs) -> int:
+    """Returns a bit for each plane that has any of the tile on its inner side."""
+    for k in range(3):
+        store(packet.planes, (plane, k), normal[k])
+    return int(bits(abs(normal[0]) + abs(normal[1]) + normal[2] >= 0))
 
 
 @subroutine
-def _intersect_survivors(tile: Record, packet: Record) -> None:
-    count = 0
-    for k in range(WIDTH):
-        packet.survivors[count] = k
-        count += packet.seen_face[k] != SKY
-    for survivor in range(count):
-        k = packet.survivors[survivor]
-        face = packet.seen_face[k]
-        ab, bc, ca = _plane(packet, 0, k), _plane(packet, 1, k), _plane(packet, 2, k)
-        surface = _plane(packet, 3, k)
-        for i in range(LANES):
-            x, y = tile.xy[0, i], tile.xy[1, i]
-            inside = _smaller(_smaller(_at(ab, x, y), _at(bc, x, y)), _at(ca, x, y)) >= _ZERO
+def _draw_triangles(seen: int, tile: Record, packet: Record, faces: Ints32) -> None:
+    """Intersect the triangles in hand with the rays of the cells that they may show in."""
+    low_x, low_y = load(tile.low, 0), load(tile.low, 1)
+    high_x, high_y = load(tile.high, 0), load(tile.high, 1)
+    rectangles = low_x, low_y, high_x, high_y
+    farthest = before = load(packet.farthest, 0)
+    while seen:
+        k = lowest_bit(seen)
+        seen &= seen - 1
+        ab, bc = _column(packet.planes[0], k), _column(packet.planes[1], k)
+        ca, surface = _column(packet.planes[2], k), _column(packet.planes[3], k)
+        shows = (low_x <= packet.high[0, k]) & (high_x >= packet.low[0, k])
+        shows &= (low_y <= packet.high[1, k]) & (high_y >= packet.low[1, k])
+        shows &= (_peak(ab, rectangles) >= 0) & (_peak(bc, rectangles) >= 0)
+        shows &= _peak(ca, rectangles) >= 0
+        shows &= smaller(_peak(surface, rectangles), packet.nearest[k]) * _SLACK >= before
+        cells = bits(shows) & bits(load(tile.used, 0) > 0)
+        face = packet.face[k]
+        while cells:
+            cell = lowest_bit(cells)
+            cells &= cells - 1
+            x, y = load(tile.rays, (cell, 0)), load(tile.rays, (cell, 1))
+            inside = smaller(smaller(_at(ab, x, y), _at(bc, x, y)), _at(ca, x, y)) >= 0
             inverse_depth = _at(surface, x, y)
-            best = packet.inverse_depth[i]
-            best_face = packet.face[i]
+            best, best_face = load(packet.inverse_depth, cell), load(faces, cell)
             # Of two faces in one plane the same one wins from every viewpoint.
             nearer = (inverse_depth > best) | ((inverse_depth == best) & (face < best_face))
-            packet.inverse_depth[i] = inverse_depth if inside & nearer else best
-            packet.face[i] = face if inside & nearer else best_face
+            best = larger(where(inside, inverse_depth, 0), best)
+            store(packet.inverse_depth, cell, best)
+            store(faces, cell, where(inside & nearer, face, best_face))
+            farthest = where(lane_numbers() == cell, least(best), farthest)
+    store(packet.farthest, 0, farthest)
 
 
 @subroutine
-def _plane(packet: Record, plane: int, k: int) -> Vec:
-    return packet.planes[plane, 0, k], packet.planes[plane, 1, k], packet.planes[plane, 2, k]
+def _column(vectors: Floats32, k: int) -> Vec:
+    return vectors[0, k], vectors[1, k], vectors[2, k]
 
 
 @subroutine
-def _at(plane: Vec, x: float, y: float) -> float:
+def _at(plane: Vec, x: Lanes, y: Lanes) -> Lanes:
     return plane[0] * x + (plane[1] * y + plane[2])
 
 
 @subroutine
-def _smaller(a: float, b: float) -> float:
-    return a if a < b else b  # Unlike min, this is one vector instruction.
-
-
-@subroutine
-def _larger(a: float, b: float) -> float:
-    return a if a > b else b
+def _peak(plane: Vec, rectangles: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
+    """The largest value of `_at` in each cell."""
+    low_x, low_y, high_x, high_y = rectangles
+    x = larger(plane[0] * low_x, plane[0] * high_x)
+    return x + larger(plane[1] * low_y + plane[2], plane[1] * high_y + plane[2])

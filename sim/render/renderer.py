@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autonomy.arrays import Floats, Floats32, Ints32
+from autonomy.arrays import Floats, Floats32
 from autonomy.geometry.lenses import Lens
-from sim.render.edges import Mesh, find_neighbours, smooth_edges
+from sim.render.edges import facet_table, smooth_edges
 from sim.render.lightmaps import Lightmaps
 from sim.render.packets import trace
 from sim.render.queries import Geometry
@@ -15,7 +15,7 @@ from sim.render.shading import shade
 from sim.render.sky import sky_picture
 from sim.render.textures import LUMINANCE, Atlas, pack
 from sim.render.tiles import rays_of, tiles_of
-from sim.render.vectors import as_vec
+from sim.render.vectors import split
 from sim.render.wide import WideBvh, widen
 from sim.world.scene import Scene
 
@@ -42,28 +42,24 @@ class Renderer:
             raise ValueError("the camera's pose must be finite")
         tiles, shape = tiles_of(lens), (lens.height, lens.width)
         R_world_cam = np.array(T_world_cam[:3, :3], np.float32, order="C")
-        origin = as_vec(T_world_cam[:3, 3])
-        bvh, lightmaps = self.geometry.bvh, self._lightmaps
+        origin = split(T_world_cam[:3, 3])
 
-        frame = trace(self._wide_bvh, tiles, R_world_cam, origin, lens.height * lens.width)
-        lightmaps.bake(frame.faces)
-        mesh = Mesh(bvh.triangles, self._neighbours, lightmaps.slots, lightmaps.surfaces)
+        frame = trace(self._wide_bvh, tiles, R_world_cam, origin, shape)
+        slots = self._lightmaps.bake(frame.cell_faces)
         channels = []
         for atlas in self._colour_atlases if colour else [self._grey_atlas]:
-            radiance, looks = shade(tiles, frame, lightmaps, atlas)
-            channels.append(
-                smooth_edges(radiance.reshape(shape), looks, rays_of(lens), frame, mesh)
-            )
+            radiance, looks = shade(tiles, frame, slots, self._lightmaps, atlas)
+            channels.append(smooth_edges(radiance, looks, rays_of(lens), frame, self._facets))
         radiance = np.stack(channels, axis=-1) if colour else channels[0]
-        return View(radiance, frame.inverse_range.reshape(shape))
+        return View(radiance, frame.inverse_range)
 
     @cached_property
     def _wide_bvh(self) -> WideBvh:
         return widen(self.geometry.bvh)
 
     @cached_property
-    def _neighbours(self) -> Ints32:
-        return find_neighbours(self.geometry.bvh.triangles)
+    def _facets(self) -> Floats32:
+        return facet_table(self.geometry.bvh.triangles)
 
     @cached_property
     def _lightmaps(self) -> Lightmaps:

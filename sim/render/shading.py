@@ -1,68 +1,49 @@
 """The radiance of each pixel: its filtered texture times the light baked on its face."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import entry, subroutine
-from sim.render.lightmaps import SKY_SLOT, SURFACE, Lightmaps
-from sim.render.packets import SKY, Frame
-from sim.render.textures import FOOTPRINTS, Atlas, blend, filter_textures
-from sim.render.tiles import (
+from sim.render.lightmaps import SKY_SLOT, Lightmaps
+from sim.render.packets import Frame
+from sim.render.simd import (
     LANES,
-    TILE_SIDE,
-    Record,
-    Records,
-    lane,
-    lanes,
-    new_records,
-    rotate_lanes,
+    Lanes,
+    floor,
+    gather_pairs,
+    gather_rows,
+    larger,
+    load,
+    prefetch,
+    smaller,
+    sqrt,
+    store_square,
+    to_float,
+    to_int,
+    view_int,
+    where,
 )
-from sim.render.vectors import Vec, dot, minus, moved, single
+from sim.render.textures import Atlas, Pairs, blend, filter_textures
+from sim.render.tiles import CELLS, Records, load_vectors, world_axes
+from sim.render.vectors import Vec, Vecs, dot, from_camera, moved, rotated, scaled
 
-_ZERO, _ONE = cast(list[float], [np.float32(0), np.float32(1)])
-_GRAZING = cast(float, np.float32(1e-6))  # Keeps the footprint of a face seen edge-on finite.
-_CENTRE_LANE = (LANES + TILE_SIDE) // 2
-_WORDS = SURFACE.itemsize // 4
-
-# SURFACE with a value for each lane. The field `words` lies over all the others, for copying.
-_FIELDS = [
-    lanes(name, *SURFACE[name].shape, dtype=SURFACE[name].base) for name in SURFACE.names or ()
-]
-_LAYOUT: Any = {**(np.dtype(_FIELDS).fields or {}), "words": ((np.int32, (_WORDS, LANES)), 0)}
-_SURFACES = np.dtype(_LAYOUT)
-_HITS = np.dtype(
-    [
-        lanes("slot", dtype=np.int32),
-        lanes("inverse_range"),
-        # The tile's rays, in the world frame.
-        lanes("ray", 3),
-        lanes("ray_right", 3),
-        lanes("ray_down", 3),
-        lanes("offset", 3),  # Of the hit from its surface's anchor.
-        lanes("range"),
-        lanes("facing"),  # normal · ray
-        # The hit's cell of the light grid, and its place in it.
-        lanes("cell", 2, dtype=np.int32),
-        lanes("fraction", 2),
-    ]
-)
+_ONE = cast(float, np.float32(1))
+_GRAZING = 1e-6  # Keeps the footprint of a face seen edge-on finite.
 
 
 def shade(
-    tiles: Records, frame: Frame, lightmaps: Lightmaps, atlas: Atlas
+    tiles: Records, frame: Frame, slots: Ints32, lightmaps: Lightmaps, atlas: Atlas
 ) -> tuple[Floats32, Ints32]:
-    """One channel of radiance, and the `look` of each pixel's surface; both flattened."""
-    radiance = np.zeros(len(frame.faces), np.float32)
-    looks = np.full(len(frame.faces), -1, np.int32)
-    baked = (
-        lightmaps.slots,
-        lightmaps.surfaces.view(np.int32).reshape(-1, _WORDS),
-        lightmaps.samples,
-    )
-    scratch = new_records(_HITS), new_records(_SURFACES), new_records(FOOTPRINTS)
-    _shade_tiles(tiles, frame, baked, atlas, scratch, radiance, looks)
+    """One channel of radiance (h, w), and the `look` of each pixel's surface.
+
+    `slots` are those of `frame.cell_faces` in `lightmaps`.
+    """
+    radiance = np.zeros(frame.faces.shape, np.float32)
+    looks = np.full(frame.faces.shape, -1, np.int32)
+    baked = slots, lightmaps.surfaces.view(np.float32).reshape(-1, LANES), lightmaps.samples
+    _shade_tiles(tiles, frame, baked, atlas, radiance, looks)
     return radiance, looks
 
 
@@ -70,117 +51,100 @@ def shade(
 def _shade_tiles(
     tiles: Records,
     frame: Frame,
-    baked: tuple[Ints32, Ints32, Floats32],
+    baked: tuple[Ints32, Floats32, Floats32],
     atlas: Atlas,
-    scratch: tuple[Records, Records, Records],
     radiance: Floats32,
     looks: Ints32,
 ) -> None:
     slots, words, samples = baked
-    hits, surfaces, footprints = scratch[0][0], scratch[1][0], scratch[2][0]
-    for tile in tiles:
-        rotate_lanes(frame.R_world_cam, tile.ray, hits.ray)
-        rotate_lanes(frame.R_world_cam, tile.ray_right, hits.ray_right)
-        rotate_lanes(frame.R_world_cam, tile.ray_down, hits.ray_down)
-        for i in range(LANES):
-            pixel = np.uint32(max(tile.pixel[i], 0))
-            face = frame.faces[pixel] if tile.pixel[i] >= 0 else SKY
-            hits.slot[i] = SKY_SLOT if face == SKY else slots[np.uint32(face)]
-            hits.inverse_range[i] = frame.inverse_range[pixel]
-        _load_surfaces(words, hits, surfaces)
-        _place_hits(hits, surfaces, frame.origin)
-        _find_footprints(hits, surfaces, footprints)
-        _find_cells(hits, surfaces)
-        filter_textures(atlas, footprints)
-        for i in range(LANES):
-            if tile.pixel[i] >= 0:
-                pixel = np.uint32(tile.pixel[i])
-                radiance[pixel] = footprints.value[i] * _baked_light(samples, hits, surfaces, i)
-                looks[pixel] = surfaces.look[i]
+    for t in range(len(tiles)):
+        tile = tiles[t]
+        x, y, z = world_axes(frame.R_world_cam, tile)
+        x, y = scaled(x, _ONE / dot(x, x)), scaled(y, _ONE / dot(y, y))
+        rights: Vecs = rotated(frame.R_world_cam, load_vectors(tile.right))
+        downs: Vecs = rotated(frame.R_world_cam, load_vectors(tile.down))
+        for cell in range(CELLS):
+            _prefetch_cell(tiles, min(t + 1, len(tiles) - 1), cell, slots, words)
+            if not tile.used[cell]:
+                continue
+            ray_x, ray_y, depth = load_vectors(tile.rays[cell])
+            ray = scaled(moved(moved(z, x, ray_x), y, ray_y), depth)
+            right = rights[0][cell], rights[1][cell], rights[2][cell]
+            down = downs[0][cell], downs[1][cell], downs[2][cell]
+            slot = load(slots, (t, cell))
+            # The two halves of `lightmaps.SURFACE`.
+            head, tail = gather_rows(words, 2 * slot), gather_rows(words, 2 * slot + 1)
+            anchor, normal, anchor_uv, material, look = (
+                head[:3],
+                head[3:6],
+                head[6:8],
+                view_int(head[8]),
+                view_int(head[9]),
+            )
+            hit = _place_hits(frame.origin, ray, anchor, normal, slot == SKY_SLOT)
+            light = _baked_light(samples, tail, hit[0])
+            s, s_right, s_down = _footprint(head[10:13], hit, normal, ray, right, down)
+            u, u_right, u_down = _footprint(head[13:16], hit, normal, ray, right, down)
+            centre = anchor_uv[0] + s, anchor_uv[1] + u
+            albedo = filter_textures(atlas, material, centre, (s_right, u_right), (s_down, u_down))
+            pixel = tile.pixel[0, cell], tile.pixel[1, cell]
+            store_square(radiance, pixel, depth > 0, albedo * light)
+            store_square(looks, pixel, depth > 0, look)
 
 
 @subroutine
-def _load_surfaces(words: Ints32, hits: Record, surfaces: Record) -> None:
-    """Give all lanes the centre lane's surface at once, and then mend those that see another."""
-    usual = hits.slot[_CENTRE_LANE]
-    for k in range(_WORDS):
-        word = words[usual, k]
-        for i in range(LANES):
-            surfaces.words[k, i] = word
-    for i in range(LANES):
-        slot = np.uint32(hits.slot[i])
-        if slot != usual:
-            for k in range(_WORDS):
-                surfaces.words[k, i] = words[slot, k]
+def _prefetch_cell(tiles: Records, t: int, cell: int, slots: Ints32, words: Floats32) -> None:
+    """Ask for the rays and surfaces of a cell that is shaded soon."""
+    for k in range(3):
+        prefetch(tiles[t].rays, (cell, k))
+    for lane in range(LANES):
+        prefetch(words, 2 * slots[t, cell, lane])
+        prefetch(words, 2 * slots[t, cell, lane] + 1)
 
 
 @subroutine
-def _place_hits(hits: Record, surfaces: Record, origin: Vec) -> None:
-    """Set `facing`, `range` and `offset`.
+def _place_hits(
+    origin: tuple[Vec, Vec], ray: Vecs, anchor: Vecs, normal: Vecs, is_sky: Lanes
+) -> tuple[Vecs, Lanes, Lanes]:
+    """Each hit's offset from its surface's anchor, its range, and 1 / (normal · ray).
 
     The sky's projection is that of a ceiling which follows the camera, with 1 + z in place of z.
     Whatever is below the horizon has the horizon's colour.
     """
-    rounded = single(origin)
-    rest = single(minus(origin, rounded))
-    for i in range(LANES):
-        ray = lane(hits.ray, i)
-        is_sky = hits.slot[i] == SKY_SLOT
-        level = np.sqrt(ray[0] * ray[0] + ray[1] * ray[1])
-        sky_facing = max(_ONE + ray[2] if ray[2] >= _ZERO else level, _GRAZING)
-        facing = min(dot(lane(surfaces.normal, i), ray), -_GRAZING)
-        inverse_range = hits.inverse_range[i]
-        distance = _ONE / (sky_facing if is_sky else inverse_range)
-        hits.facing[i] = sky_facing if is_sky else facing
-        hits.range[i] = distance
-        x, y, z = moved(minus(rounded, lane(surfaces.anchor, i)), rest, _ONE)
-        hits.offset[0, i] = (_ZERO if is_sky else x) + distance * ray[0]
-        hits.offset[1, i] = (_ZERO if is_sky else y) + distance * ray[1]
-        hits.offset[2, i] = (_ZERO if is_sky else z) + distance * ray[2]
+    level = sqrt(ray[0] * ray[0] + ray[1] * ray[1])
+    sky_facing = larger(where(ray[2] >= 0, 1 + ray[2], level), _GRAZING)
+    slant = 1 / where(is_sky, sky_facing, smaller(dot(normal, ray), -_GRAZING))
+    x, y, z = from_camera(origin, anchor)
+    distance = where(is_sky, 1, dot(normal, (x, y, z))) * slant
+    camera = where(is_sky, 0, -x), where(is_sky, 0, -y), where(is_sky, 0, -z)
+    return moved(camera, ray, distance), distance, slant
 
 
 @subroutine
-def _find_footprints(hits: Record, surfaces: Record, footprints: Record) -> None:
-    """Find each hit in its texture, and how far from it the next pixels' hits lie.
+def _footprint(
+    gradient: Vecs, hit: tuple[Vecs, Lanes, Lanes], normal: Vecs, ray: Vecs, right: Vec, down: Vec
+) -> tuple[Lanes, Lanes, Lanes]:
+    """One texture coordinate, less the anchor's, and how it changes to the next pixels' hits.
 
     A change δ of the ray d moves the hit by range × (δ − d (n · δ) / (n · d)) in the plane.
     """
-    for i in range(LANES):
-        footprints.texture[i] = surfaces.material[i]
-    for j in range(2):
-        for i in range(LANES):
-            right, down = lane(hits.ray_right, i), lane(hits.ray_down, i)
-            normal = lane(surfaces.normal, i)
-            gradient = _gradient(surfaces, j, i)
-            slide = dot(gradient, lane(hits.ray, i)) / hits.facing[i]
-            distance = hits.range[i]
-            footprints.centre[j, i] = surfaces.anchor_uv[j, i] + dot(gradient, lane(hits.offset, i))
-            footprints.right[j, i] = distance * (dot(gradient, right) - slide * dot(normal, right))
-            footprints.down[j, i] = distance * (dot(gradient, down) - slide * dot(normal, down))
+    offset, distance, slant = hit
+    change = moved(gradient, normal, -dot(gradient, ray) * slant)
+    return dot(gradient, offset), distance * dot(change, right), distance * dot(change, down)
 
 
 @subroutine
-def _find_cells(hits: Record, surfaces: Record) -> None:
-    for j in range(2):
-        for i in range(LANES):
-            place = dot(_gradient(surfaces, 2 + j, i), lane(hits.offset, i))
-            last = np.float32(surfaces.cells[j, i]) - _ONE
-            cell = np.floor(place if place > _ZERO else _ZERO)
-            cell = cell if cell < last else last
-            hits.cell[j, i] = np.int32(cell)
-            hits.fraction[j, i] = min(max(place - cell, _ZERO), _ONE)
+def _baked_light(samples: Floats32, tail: tuple[Lanes, ...], offset: Vecs) -> Lanes:
+    """Interpolate in the light grid, which the second half of a surface describes."""
+    columns, rows, first_sample = view_int(tail[6]), view_int(tail[7]), view_int(tail[8])
+    column, across = _find_cell(dot((tail[0], tail[1], tail[2]), offset), columns)
+    row, along = _find_cell(dot((tail[3], tail[4], tail[5]), offset), rows)
+    node = first_sample + row * (columns + 1) + column
+    near, far = gather_pairs(samples, node), gather_pairs(samples, node + columns + 1)
+    return blend(blend(near[0], near[1], across), blend(far[0], far[1], across), along)
 
 
 @subroutine
-def _gradient(surfaces: Record, j: int, i: int) -> Vec:
-    return surfaces.gradient[j, 0, i], surfaces.gradient[j, 1, i], surfaces.gradient[j, 2, i]
-
-
-@subroutine
-def _baked_light(samples: Floats32, hits: Record, surfaces: Record, i: int) -> np.float32:
-    stride = surfaces.cells[0, i] + 1
-    node = surfaces.first_sample[i] + hits.cell[1, i] * stride + hits.cell[0, i]
-    near = blend(samples[np.uint64(node)], samples[np.uint64(node + 1)], hits.fraction[0, i])
-    node += stride
-    far = blend(samples[np.uint64(node)], samples[np.uint64(node + 1)], hits.fraction[0, i])
-    return blend(near, far, hits.fraction[1, i])
+def _find_cell(place: Lanes, cells: Lanes) -> Pairs:
+    cell = smaller(floor(larger(place, 0)), to_float(cells - 1))
+    return to_int(cell), smaller(larger(place - cell, 0), 1)

@@ -5,10 +5,26 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
-from autonomy.arrays import Bytes, Floats32, Ints32
+from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import subroutine
-from sim.render.tiles import LANES, Record, lanes
+from sim.render.simd import (
+    Lanes,
+    bits,
+    floor,
+    gather,
+    gather_pairs,
+    larger,
+    least,
+    repeat,
+    smaller,
+    sqrt,
+    to_float,
+    to_int,
+    view_int,
+    where,
+)
 from sim.world.scene import Material
 
 MAX_PROBES = 6
@@ -18,70 +34,54 @@ LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 _LEVELS = 16
 _SRGB = np.arange(256) / 255
 _LINEAR = np.where(_SRGB < 0.04045, _SRGB / 12.92, ((_SRGB + 0.055) / 1.055) ** 2.4)
-_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
-
-FOOTPRINTS = np.dtype(
-    [
-        # Set by the caller. Texture coordinates are in units of the texture's side.
-        lanes("texture", dtype=np.int32),
-        lanes("centre", 2),
-        lanes("right", 2),  # How `centre` changes from one pixel to the next.
-        lanes("down", 2),
-        # The result.
-        lanes("value"),
-        # Working space. A leading 2 is the finer and the coarser mip level.
-        lanes("side"),  # Texels.
-        lanes("scale"),
-        lanes("span", 2),
-        lanes("probes", dtype=np.int32),
-        lanes("level", dtype=np.int32),
-        lanes("weight", 2),
-        lanes("level_side", 2, dtype=np.int32),
-        lanes("level_start", 2, dtype=np.int32),
-        lanes("fraction", 2),
-        lanes("address", 2, dtype=np.uint32),
-        lanes("quad", dtype=np.int32),
-    ]
+# Row n − 1 places n probes along a span so that they have the variance of an even spread.
+_COUNTS = np.arange(1, MAX_PROBES + 1)[:, None]
+_PROBE_PLACES = np.asarray(
+    (np.arange(MAX_PROBES) - (_COUNTS - 1) / 2) / np.sqrt(np.maximum(_COUNTS**2 - 1, 1)), np.float32
 )
+
+Pairs = tuple[Lanes, Lanes]
+"""Texture coordinates, in units of the texture's side."""
 
 
 class Atlas(NamedTuple):
     """One channel of every texture."""
 
-    texels: Bytes
-    """Linear values. Each level repeats its first row and column at the end, for the wrap."""
+    texels: NDArray[np.uint16]
+    """A linear value in the low byte, and the one below it in the high byte, so that one read
+    fetches 2×2 texels. Each row repeats its first element at the end, for the wrap."""
     starts: Ints32
     """(textures, levels) where each mip level starts in `texels`."""
-    sides: Floats32
-    """(textures,) texels."""
-    scale: Floats32
-    """(textures,) the value of one count, so that dark textures keep all eight bits."""
+    sizes: Floats32
+    """(textures, 2) the side in texels, and the value of one count, so that dark textures keep all
+    eight bits."""
 
 
 def pack(materials: Sequence[Material], sky: Floats32, weights: Floats32) -> Atlas:
     """The channel `weights` (3,) · RGB of each material's albedo, and last of the sky."""
     table = _LINEAR.astype(np.float32)
-    blocks: list[Bytes] = []
+    blocks: list[NDArray[np.uint16]] = []
     starts = np.zeros((len(materials) + 1, _LEVELS), np.int32)
-    sides, scale = np.zeros((2, len(starts)), np.float32)
+    sizes = np.zeros((len(starts), 2), np.float32)
     end = 0
     for i in range(len(starts)):
         if i < len(materials):
             _check_texture(materials[i])
         rgb = cv2.LUT(materials[i].texture, table) if i < len(materials) else sky
         image = cv2.transform(rgb, weights[None])
-        sides[i] = len(image)
-        scale[i] = max(image.max(), 1e-12) / 255
+        sizes[i] = len(image), max(image.max(), 1e-12) / 255
         for level in range(_LEVELS):
-            counts = cv2.convertScaleAbs(image, alpha=1 / float(scale[i]))
-            blocks.append(np.asarray(cv2.copyMakeBorder(counts, 0, 1, 0, 1, cv2.BORDER_WRAP)))
+            counts = cv2.convertScaleAbs(image, alpha=1 / float(sizes[i, 1]))
+            counts = cv2.copyMakeBorder(counts, 0, 1, 0, 1, cv2.BORDER_WRAP)
+            wide = counts.astype(np.uint16)
+            blocks.append(np.asarray(wide[1:] << 8 | wide[:-1], np.uint16))
             starts[i, level] = end
             end += blocks[-1].size
             side = max(len(image) // 2, 1)
             image = cv2.resize(image, (side, side), interpolation=cv2.INTER_AREA)
-    return Atlas(np.concatenate([block.ravel() for block in blocks]), starts, sides, scale)
+    return Atlas(np.concatenate([block.ravel() for block in blocks]), starts, sizes)
 
 
 def _check_texture(material: Material) -> None:
@@ -95,109 +95,69 @@ def _check_texture(material: Material) -> None:
 
 
 @subroutine
-def filter_textures(atlas: Atlas, footprints: Record) -> None:
-    """Set each lane's `value` to the mean of its texture over its footprint.
+def filter_textures(
+    atlas: Atlas, texture: Lanes, centre: Pairs, right: Pairs, down: Pairs
+) -> Lanes:
+    """The mean of each lane's `texture` over its footprint.
 
-    The footprint is an ellipse. Its width chooses the mip levels, and trilinear probes are spread
-    along its length. All lanes take as many probes as the longest needs.
+    The footprint is an ellipse, given by how `centre` changes to the next pixels. Its width chooses
+    the mip levels, and trilinear probes are spread along its length. All lanes take as many probes
+    as the longest needs.
     """
-    texels, starts, sides, scale = atlas
-    for i in range(LANES):
-        footprints.side[i] = sides[np.uint32(footprints.texture[i])]
-        footprints.scale[i] = scale[np.uint32(footprints.texture[i])]
-    _fit_ellipses(footprints)
-    probes = 1
-    for i in range(LANES):
-        probes = max(probes, footprints.probes[i])
-        texture = np.uint32(footprints.texture[i])
-        footprints.level_start[0, i] = starts[texture, np.uint32(footprints.level[i])]
-        footprints.level_start[1, i] = starts[texture, np.uint32(footprints.level[i] + 1)]
-        footprints.value[i] = _ZERO
+    side, scale = gather_pairs(atlas.sizes, 2 * texture)
+    width, span, probes = _fit_ellipses(right, down, side)
+    # The exponent of the width in texels is the finer level, and its mantissa the blend.
+    width_bits = view_int(larger(width * side, 1))
+    level = (width_bits >> _MANTISSA_BITS) - _EXPONENT_BIAS
+    mix = to_float(width_bits & (2**_MANTISSA_BITS - 1)) * 2.0**-_MANTISSA_BITS
+    start = gather(atlas.starts, texture * _LEVELS + level)
+    fine_side = to_int(side) >> level
+    coarse_start, coarse_side = start + fine_side * (fine_side + 1), (fine_side + 1) >> 1
+    fine = coarse = repeat(0.0)
     for probe in range(probes):
-        # This spacing gives the probes the variance of an even spread, whatever their number.
-        along = (probe - (probes - 1) / 2) / np.sqrt(max(probes * probes - 1, 1))
-        for level in range(2):
-            _locate_quads(footprints, level, np.float32(along))
-            _fetch_quads(texels, footprints)
-            _add_bilinear(footprints, level, np.float32(1 / probes))
+        along = _PROBE_PLACES[probes - 1, probe]
+        s, t = centre[0] + along * span[0], centre[1] + along * span[1]
+        place = s - floor(s), t - floor(t)
+        fine += _bilinear(atlas.texels, start, fine_side, place)
+        if bits(mix > 0):
+            coarse += _bilinear(atlas.texels, coarse_start, coarse_side, place)
+    return blend(fine, coarse, mix) * scale / probes
 
 
 @subroutine
-def _fit_ellipses(f: Record) -> None:
-    """Find each footprint's `span`, the `probes` that it needs, and its two mip levels."""
-    for i in range(LANES):
-        side = f.side[i]
-        ss = f.right[0, i] * f.right[0, i] + f.down[0, i] * f.down[0, i]
-        tt = f.right[1, i] * f.right[1, i] + f.down[1, i] * f.down[1, i]
-        st = f.right[0, i] * f.right[1, i] + f.down[0, i] * f.down[1, i]
-        # The squared axes are the eigenvalues of [[ss, st], [st, tt]].
-        spread = np.sqrt(_HALF * _HALF * (ss - tt) * (ss - tt) + st * st)
-        long_squared = _HALF * (ss + tt) + spread
-        width = np.sqrt(max(_HALF * (ss + tt) - spread, long_squared / np.float32(MAX_PROBES**2)))
-        width = width if width < _ONE else _ONE
-        width = max(width, _ONE / side)
-        axis_s = long_squared - tt if ss > tt else st
-        axis_t = st if ss > tt else long_squared - ss
-        extra = max(long_squared - width * width, _ZERO)
-        stretch = np.sqrt(extra / (axis_s * axis_s + axis_t * axis_t + np.float32(1e-30)))
-        usable = width < _ONE
-        f.span[0, i] = axis_s * stretch if usable else _ZERO
-        f.span[1, i] = axis_t * stretch if usable else _ZERO
-        f.probes[i] = np.int32(np.sqrt(long_squared) / width + np.float32(0.75) if usable else _ONE)
-        # The exponent of the width in texels is the finer level, and its mantissa the blend.
-        bits = np.float32(max(width * side, _ONE)).view(np.int32)
-        level = np.int32((bits >> _MANTISSA_BITS) - _EXPONENT_BIAS)
-        mix = np.float32(np.int32(bits & (2**_MANTISSA_BITS - 1))) / np.float32(2**_MANTISSA_BITS)
-        f.level[i] = level
-        f.weight[0, i] = f.scale[i] * (_ONE - mix)
-        f.weight[1, i] = f.scale[i] * mix
-        f.level_side[0, i] = np.int32(side) >> level
-        f.level_side[1, i] = ((np.int32(side) >> level) + 1) >> 1
+def _fit_ellipses(right: Pairs, down: Pairs, side: Lanes) -> tuple[Lanes, Pairs, int]:
+    """The width of each footprint, the span of its probes, and the most probes that any needs."""
+    ss = right[0] * right[0] + down[0] * down[0]
+    tt = right[1] * right[1] + down[1] * down[1]
+    st = right[0] * right[1] + down[0] * down[1]
+    # The squared axes are the eigenvalues of [[ss, st], [st, tt]].
+    spread = sqrt(0.25 * (ss - tt) * (ss - tt) + st * st)
+    long_squared = 0.5 * (ss + tt) + spread
+    width = sqrt(larger(0.5 * (ss + tt) - spread, long_squared * (1 / MAX_PROBES**2)))
+    width = larger(smaller(width, 1), 1 / side)
+    axis_s = where(ss > tt, long_squared - tt, st)
+    axis_t = where(ss > tt, st, long_squared - ss)
+    extra = larger(long_squared - width * width, 0)
+    stretch = sqrt(extra / (axis_s * axis_s + axis_t * axis_t + 1e-30))
+    usable = width < 1
+    span = where(usable, axis_s * stretch, 0), where(usable, axis_t * stretch, 0)
+    elongation = np.sqrt(-least(where(usable, -long_squared / (width * width), -1)))
+    return width, span, min(max(int(elongation + np.float32(0.75)), 1), MAX_PROBES)
 
 
 @subroutine
-def _locate_quads(f: Record, level: int, along: np.float32) -> None:
-    """The `address` of the two rows of the 2×2 texels round each probe, and its place in them."""
-    for i in range(LANES):
-        side = f.level_side[level, i]
-        s = f.centre[0, i] + along * f.span[0, i]
-        t = f.centre[1, i] + along * f.span[1, i]
-        x = (s - np.floor(s)) * np.float32(side) - _HALF
-        y = (t - np.floor(t)) * np.float32(side) - _HALF
-        f.fraction[0, i] = x - np.floor(x)
-        f.fraction[1, i] = y - np.floor(y)
-        column = np.int32(np.floor(x)) & (side - 1)
-        row = np.int32(np.floor(y)) & (side - 1)
-        f.address[0, i] = f.level_start[level, i] + row * (side + 1) + column
-        f.address[1, i] = f.level_start[level, i] + (row + 1) * (side + 1) + column
+def _bilinear(texels: NDArray[np.uint16], start: Lanes, side: Lanes, place: Pairs) -> Lanes:
+    """The value, in counts, at `place` in the mip level that begins at `start`."""
+    x = larger(place[0], 0) * to_float(side) - 0.5
+    y = larger(place[1], 0) * to_float(side) - 0.5
+    column = to_int(floor(x)) & (side - 1)
+    row = to_int(floor(y)) & (side - 1)
+    quad = gather(texels, start + row * (side + 1) + column)
+    left = blend(to_float(quad & 255), to_float(quad >> 8 & 255), y - floor(y))
+    right = blend(to_float(quad >> 16 & 255), to_float(quad >> 24 & 255), y - floor(y))
+    return blend(left, right, x - floor(x))
 
 
 @subroutine
-def _fetch_quads(texels: Bytes, f: Record) -> None:
-    """Gather four texels into each lane's `quad`: the one step that does not vectorise."""
-    one = np.uint64(1)
-    for i in range(LANES):
-        upper = np.uint64(f.address[0, i])
-        lower = np.uint64(f.address[1, i])
-        upper_pair = np.int32(texels[upper]) | np.int32(texels[upper + one]) << 8
-        lower_pair = np.int32(texels[lower]) | np.int32(texels[lower + one]) << 8
-        f.quad[i] = upper_pair | lower_pair << 16
-
-
-@subroutine
-def _add_bilinear(f: Record, level: int, share: np.float32) -> None:
-    for i in range(LANES):
-        quad = f.quad[i]
-        upper = blend(_byte(quad), _byte(quad >> 8), f.fraction[0, i])
-        lower = blend(_byte(quad >> 16), _byte(quad >> 24), f.fraction[0, i])
-        f.value[i] += share * f.weight[level, i] * blend(upper, lower, f.fraction[1, i])
-
-
-@subroutine
-def _byte(bits: int) -> np.float32:
-    return np.float32(np.int32(bits & 255))
-
-
-@subroutine
-def blend(a: np.float32, b: np.float32, fraction: np.float32) -> np.float32:
+def blend(a: Lanes, b: Lanes, fraction: Lanes) -> Lanes:
     return a + fraction * (b - a)

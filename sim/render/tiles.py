@@ -1,43 +1,38 @@
-"""A lens's rays, cut into square tiles that are traced and shaded together.
+"""A lens's rays, cut into tiles of 16×16 pixels, and those into cells of 4×4.
 
-A tile is a NumPy record whose fields hold one value for each of its rays, or lanes. The compiler
-sees that such fields cannot overlap, and so turns loops over the lanes into vector instructions.
+The sixteen rays of a cell fill one value of `simd.Lanes`, and so do the sixteen cells of a tile.
 """
 
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from autonomy.arrays import Bools, Floats, Floats32, Ints
+from autonomy.arrays import Bools, Floats, Floats32, Ints, Ints32
 from autonomy.compiled import subroutine
 from autonomy.geometry.lenses import Lens
-from sim.render.vectors import Vec
+from sim.render.simd import LANES, SIDE, Lanes, gather, lane_numbers, larger, load, smaller
+from sim.render.vectors import Vec, Vecs, rotated, row
 
-TILE_SIDE = 8
-LANES = TILE_SIDE**2
+CELLS = LANES
+TILE_SIDE = SIDE**2
 
 Record = Any
 """One element of a structured array, whose fields compiled code reads as attributes."""
 Records = NDArray[Any]
 
-
-def lanes(name: str, *shape: int, dtype: DTypeLike = np.float32) -> tuple[str, Any, Any]:
-    """A field that holds a value of `shape` for each lane. The lane is the last index."""
-    return name, dtype, (*shape, LANES)
-
-
 TILE = np.dtype(
     [
-        lanes("ray", 3),  # Unit, in the camera frame.
-        lanes("ray_right", 3),  # How the ray changes from one pixel to the next.
-        lanes("ray_down", 3),
-        lanes("pixel", dtype=np.int32),  # In the flattened image; −1 in a lane that has no ray.
-        # In the tile's own frame the ray is (x, y, 1) × depth, and x and y run from −1 to 1.
-        lanes("xy", 2),
-        lanes("depth"),
+        # In the tile's own frame a ray is (x, y, 1) × depth, and x and y run from −1 to 1.
         ("axes", np.float32, (4, 4)),  # Orthogonal rows, padded from 3×3 to fill a cache line.
+        ("low", np.float32, (2, CELLS)),  # The least x and y of each cell's rays.
+        ("high", np.float32, (2, CELLS)),
+        ("pixel", np.int32, (2, CELLS)),  # The row and column at which each cell starts.
+        ("used", np.int32, (CELLS,)),  # 1 if the cell has a ray.
+        ("right", np.float32, (3, CELLS)),  # How its rays change from one pixel to the next,
+        ("down", np.float32, (3, CELLS)),  # in the camera frame.
+        ("rays", np.float32, (CELLS, 3, LANES)),  # x, y and depth, which is 0 in an idle lane.
     ]
 )
 _NARROW = 0.5  # The least cosine between a tile's mean ray and its others.
@@ -59,22 +54,27 @@ def tiles_of(lens: Lens) -> Records:
     rays = _cut(image, np.nan)
     square, active = _assign_lanes(rays)
     tiles = new_records(TILE, len(square))
-    pixel = np.arange(lens.height * lens.width).reshape(lens.height, lens.width, 1)
-    tiles["pixel"] = np.where(active, _cut(pixel, -1)[square, 0], -1)
-    tiles["ray_right"] = _cut(ray_steps(image, axis=1), 0)[square]
-    tiles["ray_down"] = _cut(ray_steps(image, axis=0), 0)[square]
     # An idle lane repeats one of its tile's rays, so that kernels need no special case for it.
     spare = rays[square, :, active.argmax(axis=1)]
-    tiles["ray"] = rays = np.where(active[:, None], rays[square], spare[..., None])
+    rays = np.where(active[:, None], rays[square], spare[..., None])
     tiles["axes"][:, :3, :3] = axes = _frustum_axes(rays)
-    in_tile = axes @ rays
-    tiles["xy"] = in_tile[:, :2] / in_tile[:, 2:]
-    tiles["depth"] = in_tile[:, 2]
+    in_tile = (axes @ rays).reshape(-1, 3, CELLS, LANES)
+    active = active.reshape(-1, 1, CELLS, LANES)
+    xy, depth = in_tile[:, :2] / in_tile[:, 2:], in_tile[:, 2:] * active
+    tiles["rays"] = np.concatenate([xy, depth], axis=1).swapaxes(1, 2)
+    margin = _MARGIN * np.linalg.norm(axes[:, :2], axis=2, keepdims=True)
+    tiles["low"] = xy.min(axis=3, where=active, initial=1) - margin
+    tiles["high"] = xy.max(axis=3, where=active, initial=-1) + margin
+    tiles["used"] = active[:, 0].any(axis=2)
+    tiles["pixel"] = _cut(np.indices(image.shape[:2]).transpose(1, 2, 0), 0)[square, :, ::LANES]
+    for name, axis in (("right", 1), ("down", 0)):
+        steps = _cut(ray_steps(image, axis), 0)[square].reshape(in_tile.shape)
+        tiles[name] = steps.sum(axis=3, where=active) / np.maximum(active.sum(axis=3), 1)
     return tiles
 
 
 def _assign_lanes(rays: Floats) -> tuple[Ints, Bools]:
-    """For each tile, its square of `rays` (squares, 3, LANES) and which lanes it uses.
+    """For each tile, its square of `rays` (squares, 3, 256) and which lanes it uses.
 
     A square that is too wide for one frustum becomes a tile for each face of a cube.
     """
@@ -90,11 +90,11 @@ def _assign_lanes(rays: Floats) -> tuple[Ints, Bools]:
 
 
 def _frustum_axes(rays: Floats) -> Floats:
-    """The rows x, y, z (tiles, 3, 3) that just hold `rays` (tiles, 3, LANES) in |x|, |y| ≤ z."""
+    """The rows x, y, z (tiles, 3, 3) that just hold `rays` (tiles, 3, 256) in |x|, |y| ≤ z."""
     z = rays.mean(axis=2)
     z /= np.linalg.norm(z, axis=1, keepdims=True)
     # x follows the tile's top row if that has a length, and otherwise any direction across z.
-    along_row = rays[..., TILE_SIDE - 1] - rays[..., 0]
+    along_row = rays[..., (SIDE - 1) * (LANES + 1)] - rays[..., 0]
     y = np.cross(z, along_row)
     fallback = np.cross(z, np.eye(3)[np.abs(z).argmin(axis=1)])
     y = np.where(np.linalg.norm(y, axis=1, keepdims=True) > 1e-9, y, fallback)
@@ -120,23 +120,29 @@ def ray_steps(rays: Floats, axis: int) -> Floats:
 
 
 @subroutine
-def rotate_lanes(R: Floats32, vectors: Floats32, rotated: Floats32) -> None:
-    """Apply `R` (3, 3) to `vectors` (3, LANES)."""
-    for k in range(3):
-        x, y, z = R[k, 0], R[k, 1], R[k, 2]
-        for i in range(LANES):
-            rotated[k, i] = x * vectors[0, i] + y * vectors[1, i] + z * vectors[2, i]
+def load_vectors(vectors: Floats32) -> Vecs:
+    """The rows of `vectors` (3, LANES)."""
+    return load(vectors, 0), load(vectors, 1), load(vectors, 2)
 
 
 @subroutine
-def lane(vectors: Floats32, i: int) -> Vec:
-    return vectors[0, i], vectors[1, i], vectors[2, i]
+def load_run(values: Floats32 | Ints32, start: int) -> Lanes:
+    """Consecutive `values`. Past either end of the array they repeat that end."""
+    if 0 <= start <= len(values) - LANES:
+        return load(values, start)
+    return gather(values, smaller(larger(lane_numbers() + start, 0), len(values) - 1))
+
+
+@subroutine
+def world_axes(R_world_cam: Floats32, tile: Record) -> tuple[Vec, Vec, Vec]:
+    x, y, z = row(tile.axes, 0), row(tile.axes, 1), row(tile.axes, 2)
+    return rotated(R_world_cam, x), rotated(R_world_cam, y), rotated(R_world_cam, z)
 
 
 def _cut(image: NDArray[Any], fill: float) -> NDArray[Any]:
-    """An image (h, w, c) as (tiles, c, LANES), padded with `fill`."""
+    """An image (h, w, c) as (tiles, c, CELLS × LANES), padded with `fill`."""
     height, width, channels = image.shape
     padding = (0, -height % TILE_SIDE), (0, -width % TILE_SIDE), (0, 0)
     padded = np.pad(image, padding, constant_values=fill)
-    blocks = padded.reshape(-1, TILE_SIDE, padded.shape[1] // TILE_SIDE, TILE_SIDE, channels)
-    return blocks.transpose(0, 2, 4, 1, 3).reshape(-1, channels, LANES)
+    blocks = padded.reshape(-1, SIDE, SIDE, padded.shape[1] // TILE_SIDE, SIDE, SIDE, channels)
+    return blocks.transpose(0, 3, 6, 1, 4, 2, 5).reshape(-1, channels, CELLS * LANES)

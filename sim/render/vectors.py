@@ -1,11 +1,14 @@
-"""3-vectors as tuples, which compiled code keeps in registers."""
+"""3-vectors as tuples, which compiled code keeps in registers. The parts may be `simd.Lanes`."""
 
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32
 from autonomy.compiled import exact_subroutine
+from sim.render.simd import Lanes
 
 Vec = tuple[float, float, float]
+Vecs = tuple[Lanes, Lanes, Lanes]
+"""A vector in each lane."""
 
 
 @exact_subroutine
@@ -49,13 +52,25 @@ def cross(a: Vec, b: Vec) -> Vec:
 
 
 @exact_subroutine
+def rotated(R: Floats32, v: Vec) -> Vec:
+    return dot(row(R, 0), v), dot(row(R, 1), v), dot(row(R, 2), v)
+
+
+@exact_subroutine
 def length(a: Vec) -> float:
     return float(np.sqrt(dot(a, a)))
 
 
 @exact_subroutine
-def single(v: Vec) -> Vec:
-    return np.float32(v[0]), np.float32(v[1]), np.float32(v[2])  # type: ignore[return-value]
+def from_camera(origin: tuple[Vec, Vec], p: Vec) -> Vec:
+    """`p` less an origin that `split` has made."""
+    return minus(minus(p, origin[0]), origin[1])
+
+
+def split(p: Floats) -> tuple[Vec, Vec]:
+    """`p` in single precision, and what that leaves out."""
+    rounded = p.astype(np.float32)
+    return tuple(rounded), tuple((p - rounded).astype(np.float32))
 
 
 def as_vec(p: Floats | Vec) -> Vec:

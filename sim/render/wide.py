@@ -10,9 +10,10 @@ import numpy as np
 from autonomy.arrays import Floats32, Ints, Ints32
 from autonomy.compiled import entry, subroutine
 from sim.render.bvh import Bvh
+from sim.render.simd import LANES
 from sim.render.tiles import Records, new_records
 
-WIDTH = 16
+WIDTH = LANES
 
 NODE = np.dtype(
     [
