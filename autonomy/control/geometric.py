@@ -4,12 +4,13 @@ docs/methods/control.md has the equations.
 """
 
 import math
-from typing import NamedTuple
+
+import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.compiled import kernel
 from autonomy.control.airframe import Airframe
-from autonomy.control.mixer import mix, mixer_for
+from autonomy.control.mixer import Mixer, mix, mixer_for
 from autonomy.estimation.interface import Estimate
 from autonomy.geometry import quat, vec3
 from autonomy.geometry.quat import Quat
@@ -35,110 +36,108 @@ MIN_LIFT = 0.1 * GRAVITY
 MAX_RATE = 6.0
 """rad/s."""
 
-_LEVEL = (0.0, 0.0, 0.0, 1.0)
-_Observer = tuple[Vec3, Vec3, Vec3]
-"""A disturbing acceleration, a second state, and the velocity that was seen last."""
-
-
-class _Goal(NamedTuple):
-    """What the position loop asks of the attitude loop."""
-
-    q_goal_body: Quat
-    """The attitude error."""
-    rate: Vec3
-    angular_acceleration: Vec3
-    """Both in the goal's frame."""
-    thrust: float
-    """m/s²."""
+# The controller's memory is one vector, so that each loop is a single cheap call.
+_ERROR = 0
+"""`q_goal_body`: set by the position loop, and carried on by the gyro in between."""
+_GOAL_RATE, _GOAL_TURNING, _GOAL_THRUST = 4, 7, 10
+"""Angular velocity and acceleration in the goal's frame; thrust in m/s²."""
+_FORCE, _FORCE_RATE, _LAST_VELOCITY, _ROTOR_THRUST, _GAIN = 11, 14, 17, 20, 21
+"""The force observer. The gain is the true thrust over that which the airframe's data promise."""
+_TORQUE, _ROTOR_TURNING, _LAST_RATE = 22, 25, 28
+"""The torque observer."""
+_MEMORY = 31
 
 
 class GeometricController:
     def __init__(self, airframe: Airframe) -> None:
-        self._airframe = airframe
-        self._mixer = mixer_for(airframe)
         lift = airframe.thrust_coefficient * len(airframe.rotor_spins) / airframe.mass
         self._max_thrust = lift * airframe.max_rotor_speed**2
-        self.hold(0.0)
+        self._motor_lag = airframe.motor_lag
+        # Plain tuples pass to a kernel three times as fast as named ones.
+        self._plant = (airframe.mass, airframe.inertia, airframe.motor_lag, (*mixer_for(airframe),))
+        self._memory, self._tracking = _holding(0.0), False
 
     @property
     def load(self) -> float:
-        return self._goal.thrust / GRAVITY
+        return float(self._memory[_GOAL_THRUST]) / GRAVITY
 
     def track(self, estimate: Estimate, reference: Floats, dt: float) -> None:
-        q, p, v = estimate.q_xyzw, estimate.position, estimate.velocity
-        lag = -math.expm1(-dt / self._airframe.motor_lag)
-        self._thrust += lag * (self._goal.thrust - self._thrust)
-        self._force, self._gain, a = _observe_force(
-            self._force or (ZERO, ZERO, v), self._gain, q, self._thrust, v, dt
-        )
-        error, rate, turning, thrust = _position_loop(
-            (q, p, v, a), reference, self._force, self._gain * self._max_thrust
-        )
-        self._goal = _Goal(error, rate, turning, thrust / self._gain)
-        self._error = self._goal.q_goal_body
+        if not self._tracking:
+            self._tracking = True
+            self._memory[_LAST_VELOCITY : _LAST_VELOCITY + 3] = estimate.velocity
+        state = (estimate.q_xyzw, estimate.position, estimate.velocity)
+        _position_loop(self._memory, state, reference, self._max_thrust, self._motor_lag, dt)
 
     def hold(self, load: float) -> None:
-        self._goal = _Goal(_LEVEL, ZERO, ZERO, load * GRAVITY)
-        self._error = _LEVEL
-        self._thrust = load * GRAVITY
-        self._gain = 1.0
-        """The true acceleration over that which the airframe's data promise."""
-        self._force: _Observer | None = None
-        self._torque: _Observer | None = None
+        self._memory, self._tracking = _holding(load), False
 
     def rotor_speeds(self, body_rate: Vec3, dt: float) -> Floats:
-        _, rate, angular_acceleration, thrust = self._goal
-        torque, error, observer = _attitude_loop(
-            (self._error, rate, angular_acceleration),
-            body_rate,
-            self._torque or (ZERO, ZERO, body_rate),
-            self._airframe.inertia,
-            self._airframe.motor_lag,
-            dt,
-        )
-        if self._force:  # Otherwise it holds, and only damps.
-            self._error, self._torque = error, observer
-        return mix(self._mixer, self._airframe.mass * thrust, torque)
+        return _attitude_loop(self._memory, body_rate, self._plant, self._tracking, dt)
+
+
+def _holding(load: float) -> Floats:
+    """A memory with no attitude error and fresh observers."""
+    memory = np.zeros(_MEMORY)
+    memory[_ERROR + 3] = memory[_GAIN] = 1.0
+    memory[_GOAL_THRUST] = memory[_ROTOR_THRUST] = load * GRAVITY
+    return memory
 
 
 @kernel
 def _position_loop(
-    state: tuple[Quat, Vec3, Vec3, Vec3], reference: Floats, observer: _Observer, max_thrust: float
-) -> tuple[Quat, Vec3, Vec3, float]:
-    """The fields of a `_Goal`, from the attitude, position, velocity and acceleration."""
-    q, p, v, a = state
-    disturbance, disturbance_rate, _ = observer
+    memory: Floats,
+    state: tuple[Quat, Vec3, Vec3],
+    reference: Floats,
+    max_thrust: float,
+    motor_lag: float,
+    dt: float,
+) -> None:
+    """Set the attitude loop's goal from the attitude, position and velocity."""
+    q, p, v = state
+    a = _observe_force(memory, q, v, motor_lag, dt)
     p_error = vec3.sub(vec3.row(reference, 0), p)
     v_error = vec3.sub(vec3.row(reference, 1), v)
     a_error = vec3.sub(vec3.row(reference, 2), a)
     force = vec3.add(vec3.row(reference, 2), _feedback(p_error, v_error))
-    force = vec3.add_scaled(vec3.sub(force, disturbance), GRAVITY, UP)
+    force = vec3.add_scaled(vec3.sub(force, vec3.load(memory, _FORCE)), GRAVITY, UP)
     force_rate = vec3.add(vec3.row(reference, 3), _feedback(v_error, a_error))
-    force_rate = vec3.sub(force_rate, disturbance_rate)
+    force_rate = vec3.sub(force_rate, vec3.load(memory, _FORCE_RATE))
 
-    # Height has the first claim on the thrust.
-    lift = min(max(force[2], MIN_LIFT), 0.95 * max_thrust)
-    room = min(lift * math.tan(MAX_TILT), math.sqrt(max_thrust**2 - lift**2))
-    sideways = vec3.clamp((force[0], force[1], 0.0), room)
-    if sideways[0] != force[0] or sideways[1] != force[1] or lift != force[2]:
-        force_rate = ZERO
-    force = (sideways[0], sideways[1], lift)
+    feasible = _feasible(force, memory[_GAIN] * max_thrust)
+    q_goal, rate, turning = _attitude_goal(
+        feasible, force_rate if feasible == force else ZERO, reference
+    )
+    quat.store(memory, _ERROR, quat.multiply(quat.inverse(q_goal), q))
+    vec3.store(memory, _GOAL_RATE, vec3.clamp(quat.unrotate(q_goal, rate), MAX_RATE))
+    vec3.store(memory, _GOAL_TURNING, quat.unrotate(q_goal, turning))
+    memory[_GOAL_THRUST] = max(vec3.dot(feasible, quat.rotate(q, UP)), 0.0) / memory[_GAIN]
 
-    strength = vec3.norm(force)
-    up = vec3.scale(1 / strength, force)
-    q_goal = quat.from_tilt_and_yaw(up, reference[0, 3])
-    tilting = vec3.scale(1 / strength, vec3.cross(up, force_rate))
-    # Tilting by the shortest way also turns the body about its own z axis.
-    spin = reference[1, 3] - tilting[2] / (1 + up[2])
-    rate = vec3.clamp(quat.unrotate(q_goal, vec3.add_scaled(tilting, spin, up)), MAX_RATE)
 
-    snap = vec3.cross(up, vec3.row(reference, 4))
-    turning = vec3.add_scaled(snap, -2 * vec3.dot(up, force_rate), tilting)
-    turning = vec3.add_scaled(vec3.scale(1 / strength, turning), reference[2, 3], up)
-    turning = vec3.add_scaled(turning, spin, vec3.cross(tilting, up))
+@kernel
+def _attitude_loop(
+    memory: Floats,
+    body_rate: Vec3,
+    plant: tuple[float, Vec3, float, tuple[Floats, float, float]],
+    tracking: bool,
+    dt: float,
+) -> Floats:
+    """Rotor speeds. While it is not `tracking`, it only damps rotation."""
+    mass, inertia, motor_lag, mixer = plant
+    error = quat.load(memory, _ERROR)
+    wanted_rate = quat.unrotate(error, vec3.load(memory, _GOAL_RATE))
+    rate_error = vec3.sub(body_rate, wanted_rate)
+    turning = quat.unrotate(error, vec3.load(memory, _GOAL_TURNING))
+    turning = vec3.sub(turning, vec3.cross(body_rate, wanted_rate))
+    turning = vec3.sub(turning, vec3.times(ATTITUDE_GAIN, quat.log(error)))
+    turning = vec3.sub(turning, vec3.times(RATE_GAIN, rate_error))
+    if tracking:
+        turning = _cancel_torque(memory, turning, body_rate, motor_lag, dt)
+        quat.store(memory, _ERROR, quat.advance(error, rate_error, dt))
+    vec3.store(memory, _LAST_RATE, body_rate)
 
-    thrust = min(max(vec3.dot(force, quat.rotate(q, UP)), 0.0), max_thrust)
-    return quat.multiply(quat.inverse(q_goal), q), rate, quat.unrotate(q_goal, turning), thrust
+    gyroscopic = vec3.cross(body_rate, vec3.times(inertia, body_rate))
+    torque = vec3.add(vec3.times(inertia, turning), gyroscopic)
+    return mix(Mixer(*mixer), mass * memory[_GOAL_THRUST], torque)
 
 
 @kernel
@@ -147,56 +146,68 @@ def _feedback(error: Vec3, error_rate: Vec3) -> Vec3:
 
 
 @kernel
-def _attitude_loop(
-    goal: tuple[Quat, Vec3, Vec3],
-    body_rate: Vec3,
-    observer: _Observer,
-    inertia: Vec3,
-    motor_lag: float,
-    dt: float,
-) -> tuple[Vec3, Quat, _Observer]:
-    """The torque; and the attitude error and the torque observer `dt` later.
-
-    The observer's second state is the angular acceleration that the lagging rotors now give.
-    """
-    q_goal_body, goal_rate, goal_acceleration = goal
-    disturbance, from_rotors, last_rate = observer
-    expected = vec3.add_scaled(last_rate, dt, vec3.add(from_rotors, disturbance))
-    disturbance = vec3.add_scaled(disturbance, TORQUE_BANDWIDTH, vec3.sub(body_rate, expected))
-    disturbance = vec3.clamp(disturbance, MAX_TORQUE_DISTURBANCE)
-
-    wanted_rate = quat.unrotate(q_goal_body, goal_rate)
-    rate_error = vec3.sub(body_rate, wanted_rate)
-    alpha = quat.unrotate(q_goal_body, goal_acceleration)
-    alpha = vec3.sub(alpha, vec3.cross(body_rate, wanted_rate))
-    alpha = vec3.sub(alpha, vec3.times(ATTITUDE_GAIN, quat.log(q_goal_body)))
-    alpha = vec3.sub(alpha, vec3.times(RATE_GAIN, rate_error))
-    alpha = vec3.sub(alpha, disturbance)
-    gyroscopic = vec3.cross(body_rate, vec3.times(inertia, body_rate))
-    torque = vec3.add(vec3.times(inertia, alpha), gyroscopic)
-
-    lag = -math.expm1(-dt / motor_lag)
-    from_rotors = vec3.add_scaled(from_rotors, lag, vec3.sub(alpha, from_rotors))
-    return torque, quat.advance(q_goal_body, rate_error, dt), (disturbance, from_rotors, body_rate)
+def _feasible(force: Vec3, max_thrust: float) -> Vec3:
+    """`force` within the limits of thrust and tilt. Height has the first claim."""
+    lift = min(max(force[2], MIN_LIFT), 0.95 * max_thrust)
+    room = min(lift * math.tan(MAX_TILT), math.sqrt(max_thrust**2 - lift**2))
+    x, y, _ = vec3.clamp((force[0], force[1], 0.0), room)
+    return x, y, lift
 
 
 @kernel
-def _observe_force(
-    observer: _Observer, gain: float, q: Quat, thrust: float, v: Vec3, dt: float
-) -> tuple[_Observer, float, Vec3]:
-    """Follow what thrust and gravity leave unexplained. Also gives the gain and the acceleration.
+def _attitude_goal(force: Vec3, force_rate: Vec3, reference: Floats) -> tuple[Quat, Vec3, Vec3]:
+    """The attitude that gives `force`, with its angular velocity and acceleration in the world."""
+    strength = vec3.norm(force)
+    up = vec3.scale(1 / strength, force)
+    tilting = vec3.scale(1 / strength, vec3.cross(up, force_rate))
+    # Tilting by the shortest way also turns the body about its own z axis.
+    spin = reference[1, 3] - tilting[2] / (1 + up[2])
 
-    The observer's second state is the disturbance's rate, so drag is followed round a curve.
+    snap = vec3.cross(up, vec3.row(reference, 4))
+    turning = vec3.add_scaled(snap, -2 * vec3.dot(up, force_rate), tilting)
+    turning = vec3.add_scaled(vec3.scale(1 / strength, turning), reference[2, 3], up)
+    turning = vec3.add_scaled(turning, spin, vec3.cross(tilting, up))
+    return quat.from_tilt_and_yaw(up, reference[0, 3]), vec3.add_scaled(tilting, spin, up), turning
+
+
+@kernel
+def _observe_force(memory: Floats, q: Quat, v: Vec3, motor_lag: float, dt: float) -> Vec3:
+    """Follow what thrust and gravity leave unexplained, and return the whole acceleration.
+
+    The disturbance's rate is a state too, so that drag is followed round a curve.
     """
-    disturbance, rate, last_v = observer
+    thrust, gain = memory[_ROTOR_THRUST], memory[_GAIN]
+    thrust -= math.expm1(-dt / motor_lag) * (memory[_GOAL_THRUST] - thrust)
     push = quat.rotate(q, (0.0, 0.0, thrust))
     explained = vec3.add_scaled(vec3.scale(gain, push), -GRAVITY, UP)
-    surprise = vec3.sub(v, vec3.add_scaled(last_v, dt, vec3.add(explained, disturbance)))
-    rate = vec3.clamp(vec3.add_scaled(rate, FORCE_BANDWIDTH**2, surprise), GRAVITY)
-    disturbance = vec3.add_scaled(disturbance, 2 * FORCE_BANDWIDTH, surprise)
-    disturbance = vec3.clamp(vec3.add_scaled(disturbance, dt, rate), GRAVITY)
-    acceleration = vec3.add(explained, disturbance)
 
-    change = GAIN_BANDWIDTH * dt * vec3.dot(disturbance, push) / max(thrust, GRAVITY) ** 2
-    new_gain = min(max(gain + change, GAIN_RANGE[0]), GAIN_RANGE[1])
-    return (vec3.add_scaled(disturbance, gain - new_gain, push), rate, v), new_gain, acceleration
+    force, rate = vec3.load(memory, _FORCE), vec3.load(memory, _FORCE_RATE)
+    expected = vec3.add_scaled(vec3.load(memory, _LAST_VELOCITY), dt, vec3.add(explained, force))
+    surprise = vec3.sub(v, expected)
+    rate = vec3.clamp(vec3.add_scaled(rate, FORCE_BANDWIDTH**2, surprise), GRAVITY)
+    force = vec3.add_scaled(force, 2 * FORCE_BANDWIDTH, surprise)
+    force = vec3.clamp(vec3.add_scaled(force, dt, rate), GRAVITY)
+
+    change = GAIN_BANDWIDTH * dt * vec3.dot(force, push) / max(thrust, GRAVITY) ** 2
+    memory[_GAIN] = min(max(gain + change, GAIN_RANGE[0]), GAIN_RANGE[1])
+    memory[_ROTOR_THRUST] = thrust
+    vec3.store(memory, _FORCE, vec3.add_scaled(force, gain - memory[_GAIN], push))
+    vec3.store(memory, _FORCE_RATE, rate)
+    vec3.store(memory, _LAST_VELOCITY, v)
+    return vec3.add(explained, force)
+
+
+@kernel
+def _cancel_torque(
+    memory: Floats, wanted: Vec3, body_rate: Vec3, motor_lag: float, dt: float
+) -> Vec3:
+    """The angular acceleration to ask of the rotors, so that with the air's it is `wanted`."""
+    torque, from_rotors = vec3.load(memory, _TORQUE), vec3.load(memory, _ROTOR_TURNING)
+    expected = vec3.add_scaled(vec3.load(memory, _LAST_RATE), dt, vec3.add(from_rotors, torque))
+    torque = vec3.add_scaled(torque, TORQUE_BANDWIDTH, vec3.sub(body_rate, expected))
+    torque = vec3.clamp(torque, MAX_TORQUE_DISTURBANCE)
+    asked = vec3.sub(wanted, torque)
+    lag = -math.expm1(-dt / motor_lag)
+    vec3.store(memory, _TORQUE, torque)
+    vec3.store(memory, _ROTOR_TURNING, vec3.blend(from_rotors, asked, lag))
+    return asked

@@ -41,9 +41,6 @@ class Layout:
             self._entries[block.name,] = start + np.arange(len(block.diffusion))
             start += len(block.diffusion)
 
-    def __contains__(self, name: str) -> bool:
-        return (name,) in self._entries
-
     def entries(self, names: tuple[str, ...]) -> Ints:
         if names not in self._entries:
             self._entries[names] = np.concatenate([self._entries[name,] for name in names])
@@ -113,9 +110,10 @@ class Measurement(NamedTuple):
 
     def apply(self, belief: Belief) -> Belief | None:
         stamp_ns, mean, covariance, layout = belief
-        if not all(name in layout for name in self.blocks):
+        try:
+            entries = layout.entries(self.blocks)
+        except KeyError:  # It is older than its keyframe.
             return None
-        entries = layout.entries(self.blocks)
         points, lower = unscented.sigma_points(mean, covariance, layout.rotations, entries)
         mean, covariance, surprise = unscented.correct(
             mean, covariance, layout.rotations, entries, lower, self.residual(points), self.noise

@@ -2,9 +2,11 @@
 
 from bisect import bisect_left, bisect_right
 
+from autonomy.arrays import Floats
+from autonomy.compiled import kernel
 from autonomy.estimation import unscented
 from autonomy.estimation.belief import Belief, Update
-from autonomy.geometry.vec3 import Vec3
+from autonomy.geometry import vec3
 from autonomy.messages import NS_PER_S, Imu
 
 HORIZON_NS = 500_000_000
@@ -78,23 +80,17 @@ class FusionFilter:
         belief = self._beliefs[place - 1]
         if stamp_ns == belief.stamp_ns:
             return belief
-        before, after = self._nearest_imu(place - 1, -1), self._nearest_imu(place, 1)
-        midway = (belief.stamp_ns - before.stamp_ns) + (stamp_ns - belief.stamp_ns) / 2
-        share = midway / (after.stamp_ns - before.stamp_ns)
-        mean, covariance = unscented.predict(
-            belief.mean,
-            belief.covariance,
-            belief.layout.diffusion,
-            _blend(before.gyro.tolist(), after.gyro.tolist(), share),
-            _blend(before.accel.tolist(), after.accel.tolist(), share),
-            (stamp_ns - belief.stamp_ns) / NS_PER_S,
-        )
-        return Belief(stamp_ns, mean, covariance, belief.layout)
-
-    def _nearest_imu(self, place: int, direction: int) -> Imu:
-        while not isinstance(item := self._items[place], Imu):
-            place += direction
-        return item
+        items, first, last = self._items, place - 1, place
+        while not isinstance(before := items[first], Imu):
+            first -= 1
+        while not isinstance(after := items[last], Imu):
+            last += 1
+        dt_ns, layout = stamp_ns - belief.stamp_ns, belief.layout
+        share = (stamp_ns - before.stamp_ns - dt_ns / 2) / (after.stamp_ns - before.stamp_ns)
+        mean, covariance = belief.mean.copy(), belief.covariance.copy()
+        readings = (before.gyro, before.accel, after.gyro, after.accel)
+        _step(mean, covariance, layout.diffusion, readings, share, dt_ns / NS_PER_S)
+        return Belief(stamp_ns, mean, covariance, layout)
 
     def _forget(self, oldest_ns: int) -> None:
         first = bisect_right(self._keys, (oldest_ns, "")) - 1
@@ -104,5 +100,16 @@ class FusionFilter:
         del self._keys[:first], self._items[:first], self._beliefs[:first]
 
 
-def _blend(a: list[float], b: list[float], share: float) -> Vec3:
-    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
+@kernel
+def _step(
+    mean: Floats,
+    covariance: Floats,
+    diffusion: Floats,
+    readings: tuple[Floats, Floats, Floats, Floats],
+    share: float,
+    dt: float,
+) -> None:
+    """Predict in place, on the gyro and accelerometer a `share` of the way between two readings."""
+    gyro = vec3.blend(vec3.load(readings[0], 0), vec3.load(readings[2], 0), share)
+    accel = vec3.blend(vec3.load(readings[1], 0), vec3.load(readings[3], 0), share)
+    unscented.predict(mean, covariance, diffusion, gyro, accel, dt)

@@ -59,7 +59,8 @@ class FusedEstimator:
         self._fusion: FusionFilter | None = None
         self._levelling: list[Imu] = []
         self._waiting: list[Message] = []
-        self._aided_ns = 0
+        self._aided_ns: int | None = None
+        """When a source last aided the filter. A known start counts as that."""
         self._gyro_bias = np.zeros(3)
         self._body_rate = vec3.ZERO
         self._too_late: set[str] = set()
@@ -74,7 +75,7 @@ class FusedEstimator:
             self._process_waiting(self._fusion)
 
     def estimate(self, stamp_ns: int) -> Estimate | None:
-        if self._fusion is None:
+        if self._fusion is None or self._aided_ns is None:
             return None
         belief, imu = self._fusion.newest(), self._fusion.newest_imu
         ahead = (stamp_ns - belief.stamp_ns) / NS_PER_S
@@ -93,7 +94,7 @@ class FusedEstimator:
         self._levelling.append(imu)
         if imu.stamp_ns - self._levelling[0].stamp_ns >= LEVELLING_NS:
             self._fusion = FusionFilter(_first_belief(self._levelling, self._imu, self._start), imu)
-            self._aided_ns = imu.stamp_ns
+            self._aided_ns = imu.stamp_ns if self._start else None
 
     def _process_waiting(self, fusion: FusionFilter) -> None:
         """A message waits until the IMU has reached its stamp."""
@@ -104,7 +105,7 @@ class FusedEstimator:
                 self._waiting.append(message)
             elif fusion.within_reach(message.stamp_ns):
                 if self._sources[message.sensor].process(message, fusion, self.events):
-                    self._aided_ns = max(self._aided_ns, message.stamp_ns)
+                    self._aided_ns = max(self._aided_ns or 0, message.stamp_ns)
                     self._gyro_bias = fusion.at(message.stamp_ns).mean[GYRO_BIAS:ACCEL_BIAS]
             elif newest_ns - message.stamp_ns > HORIZON_NS and message.sensor not in self._too_late:
                 self._too_late.add(message.sensor)

@@ -20,6 +20,7 @@ from autonomy.geometry.quat import Quat
 from autonomy.geometry.vec3 import GRAVITY, UP, Vec3
 
 ROTATION, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS, INERTIAL = 0, 3, 6, 9, 12, 15
+_MOVING = GYRO_BIAS
 
 SPREAD = math.sqrt(3.0)
 """Sigma points lie this many σ out (n + λ = 3), which matches a Gaussian's fourth moment."""
@@ -41,46 +42,41 @@ def strapdown(
 @fast_kernel
 def predict(
     mean: Floats, covariance: Floats, diffusion: Floats, gyro: Vec3, accel: Vec3, dt: float
-) -> tuple[Floats, Floats]:
-    """One IMU step (eq. 5.12). `diffusion` (n,) is the variance that each entry gains a second."""
-    n, moving = len(mean), GYRO_BIAS
-    inertial = np.empty((INERTIAL, INERTIAL))
-    links = np.empty((INERTIAL, n))
-    for i in range(INERTIAL):
-        for j in range(n):
-            links[i, j] = covariance[i, j]
-        for j in range(INERTIAL):
-            inertial[i, j] = covariance[i, j]
-    lower = cholesky.factor(inertial)
-    cholesky.forward(lower, links)
+) -> None:
+    """One IMU step, in place (eq. 5.12). `diffusion` (n,) is the variance gained a second."""
+    n = len(mean)
+    lower = cholesky.factor(covariance[:INERTIAL, :INERTIAL])
     centre, deviations = _propagate_points(mean, lower, gyro, accel, dt)
 
     # Only rotation, position and velocity move, so only their rows and columns change.
-    new_mean, new_covariance = mean.copy(), covariance.copy()
-    shift = np.zeros(moving)
-    for i in range(moving):
-        for j in range(moving, n):
-            link = 0.0
+    link = np.empty(INERTIAL)
+    for j in range(_MOVING, n):
+        for k in range(INERTIAL):
+            link[k] = covariance[j, k]
+            for before in range(k):
+                link[k] -= lower[k, before] * link[before]
+            link[k] /= lower[k, k]
+        for i in range(_MOVING):
+            total = 0.0
             for k in range(INERTIAL):
-                link += (deviations[i, 2 * k] - deviations[i, 2 * k + 1]) * links[k, j]
-            new_covariance[i, j] = link / (2 * SPREAD)
-            new_covariance[j, i] = link / (2 * SPREAD)
+                total += (deviations[i, k] - deviations[i, INERTIAL + k]) * link[k]
+            covariance[i, j] = covariance[j, i] = total / (2 * SPREAD)
+    shift = np.zeros(_MOVING)
+    for i in range(_MOVING):
         for j in range(i + 1):
-            spread = 0.0
+            total = 0.0
             for k in range(2 * INERTIAL):
-                spread += deviations[i, k] * deviations[j, k]
-            new_covariance[i, j] = WEIGHT * spread
-            new_covariance[j, i] = WEIGHT * spread
+                total += deviations[i, k] * deviations[j, k]
+            covariance[i, j] = covariance[j, i] = WEIGHT * total
         for k in range(2 * INERTIAL):
             shift[i] += WEIGHT * deviations[i, k]
     for i in range(n):
-        new_covariance[i, i] += diffusion[i] * dt
+        covariance[i, i] += diffusion[i] * dt
 
     turn = quat.exp(vec3.load(shift, ROTATION))
-    vec3.store(new_mean, ROTATION, quat.log(quat.multiply(turn, centre[0])))
-    vec3.store(new_mean, POSITION, vec3.add(centre[1], vec3.load(shift, POSITION)))
-    vec3.store(new_mean, VELOCITY, vec3.add(centre[2], vec3.load(shift, VELOCITY)))
-    return new_mean, new_covariance
+    vec3.store(mean, ROTATION, quat.log(quat.multiply(turn, centre[0])))
+    vec3.store(mean, POSITION, vec3.add(centre[1], vec3.load(shift, POSITION)))
+    vec3.store(mean, VELOCITY, vec3.add(centre[2], vec3.load(shift, VELOCITY)))
 
 
 @kernel
@@ -95,10 +91,10 @@ def _propagate_points(
     centre = strapdown(q, p, v, gyro, accel, dt)
 
     offset = np.empty(INERTIAL)
-    deviations = np.empty((GYRO_BIAS, 2 * INERTIAL))
+    deviations = np.empty((_MOVING, 2 * INERTIAL))
     for point in range(2 * INERTIAL):
         for i in range(INERTIAL):
-            offset[i] = (-SPREAD if point % 2 else SPREAD) * lower[i, point // 2]
+            offset[i] = (SPREAD if point < INERTIAL else -SPREAD) * lower[i, point % INERTIAL]
         moved = strapdown(
             quat.multiply(quat.exp(vec3.load(offset, ROTATION)), q),
             vec3.add(p, vec3.load(offset, POSITION)),

@@ -4,6 +4,7 @@ The camera frame is right-down-forward, and pixel (0, 0) is the centre of the to
 Whatever a lens cannot map comes back as NaN.
 """
 
+import math
 from abc import abstractmethod
 from functools import lru_cache
 from typing import Annotated, Literal
@@ -149,7 +150,7 @@ def _fold(coefficients: tuple[float, ...], limit: float) -> float:
     """The radius past which the distortion turns back and maps far rays into the image again."""
     slope = [1.0, *((2 * i + 3) * k for i, k in enumerate(coefficients))]
     squares = np.roots(slope[::-1]).astype(complex)
-    return min([limit, *(float(s.real) ** 0.5 for s in squares if s.imag == 0 and s.real > 0)])
+    return min([limit, *(math.sqrt(s.real) for s in squares if s.imag == 0 and s.real > 0)])
 
 
 def _distort(xy: Floats, distortion: Distortion) -> Floats:

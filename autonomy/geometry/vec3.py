@@ -52,6 +52,12 @@ def add_scaled(a: Vec3, k: float, b: Vec3) -> Vec3:
 
 
 @kernel
+def blend(a: Vec3, b: Vec3, share: float) -> Vec3:
+    """A `share` of the way from a to b."""
+    return add_scaled(a, share, sub(b, a))
+
+
+@kernel
 def times(a: Vec3, b: Vec3) -> Vec3:
     """The product of each component."""
     return a[0] * b[0], a[1] * b[1], a[2] * b[2]

@@ -77,7 +77,7 @@ class Pilot:
             self.finished = True
             return Order(self._reference) if self._airborne else MOTORS_OFF
         if order.reference is not None:
-            if not math.isfinite(order.reference.sum()):
+            if not math.isfinite(sum(order.reference.ravel().tolist())):
                 self._abandon("the reference is not finite", self._sink_blind())
                 return next(self._orders)
             self._reference = order.reference

@@ -15,7 +15,7 @@ from autonomy.geometry import cholesky
 RADIUS = 6
 """A patch is compared over (2 RADIUS + 1)² pixels, and stored with one more all round."""
 SIDE = 2 * RADIUS + 1
-SMOOTHING = 0.7
+SMOOTHING = 0.55
 """px. Interpolating a sharper image pulls matches towards whole pixels."""
 MAX_STEPS = 10
 CONVERGED = 0.02

@@ -26,11 +26,13 @@ BORDER = patches.RADIUS + 2
 KLT_WINDOW = (13, 13)
 KLT_LEVELS = 2
 KLT_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.1)
-MIN_CORRELATION = 0.85
+MIN_CORRELATION = 0.88
 MAX_CORRECTION = 2.0
 """px. A feature is lost if the affine alignment ends further than this from KLT's answer."""
-RENEWAL_CORRELATION = 0.93
-RENEWAL_DEFORMATION = 0.4
+MAX_SHAPE_CHANGE = 0.4
+"""In one frame. A patch that is bent far enough fits anything."""
+RENEWAL_CORRELATION = 0.92
+RENEWAL_DEFORMATION = 0.5
 """A patch that matches worse, or is more deformed, is cut afresh from the newest image."""
 
 _CORNER_BLOCK = 7
@@ -74,11 +76,13 @@ class FeatureTracker:
             criteria=KLT_STOP,
             flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         )
+        shapes = self._warps[:, :, :2].copy()
         self._warps[:, :, 2] = coarse
         correlation = patches.align(self.image, self._patches, self._warps)
         pixels = self.pixels
         found &= (correlation > MIN_CORRELATION) & self._is_usable(pixels)
         found &= np.linalg.norm(pixels - coarse, axis=1) < MAX_CORRECTION
+        found &= np.abs(self._warps[:, :, :2] - shapes).max(axis=(1, 2)) < MAX_SHAPE_CHANGE
 
         deformation = np.abs(self._warps[:, :, :2] - np.eye(2)).max(axis=(1, 2))
         stale = found & ((correlation < RENEWAL_CORRELATION) | (deformation > RENEWAL_DEFORMATION))

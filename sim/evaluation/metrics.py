@@ -15,16 +15,16 @@ METRICS = {
     "drift_percent": "`final_error_m` over `distance_m`, on a path of 1 m or more",
     "final_yaw_error_deg": "The estimate's heading error at the end",
     "ate_m": "The rms position error after a rigid alignment without scale",
-    "position_error_sigma_m": "σ of the estimated minus the true position*",
-    "velocity_error_sigma_m_s": "σ of the estimated minus the true velocity*",
-    "attitude_error_sigma_deg": "σ of the rotation from the true to the estimated attitude*",
-    "tracking_error_sigma_m": "σ of the true minus the desired position*",
+    "position_error_sigma_m": "σ of the estimated minus the true position‡",
+    "velocity_error_sigma_m_s": "σ of the estimated minus the true velocity‡",
+    "attitude_error_sigma_deg": "σ of the rotation from the true to the estimated attitude‡",
+    "tracking_error_sigma_m": "σ of the true minus the desired position‡",
     "tracking_error_rms_m": "The rms distance between the true and the desired position†",
     "max_speed_m_s": "The highest true speed†",
     "mean_speed_m_s": "The mean true speed†",
     "max_tilt_deg": "The greatest true tilt†",
 }
-"""† Over the mission without its take-offs and landings. * Likewise, and on the worst axis."""
+"""† Over the mission without its take-offs and landings. ‡ Likewise, and on the worst axis."""
 
 MIN_DRIFT_DISTANCE = 1.0
 

@@ -118,7 +118,7 @@ def _override(tree: Tree, key: str, value: Any) -> None:
     *parents, last = key.split(".")
     for part in parents:
         slot = _slot(node, part, key)
-        child = node[slot] if isinstance(node, list) else node.get(slot)
+        child = node.get(slot) if isinstance(node, dict) else node[slot]
         if isinstance(node, list) and isinstance(child, str):
             child = {child: {}}  # A step written as its bare name.
         # Copied, because a YAML alias may share it with another key.

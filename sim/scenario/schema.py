@@ -131,10 +131,10 @@ class Scenario(Settings):
     mission: list[AnyStep] = Field(min_length=1, max_length=MAX_STEPS)
     """The steps, in order."""
     faults: list[Blackout] = Field([], max_length=1000)
-    """Each has a `kind`."""
+    """A list of [faults](#faults)."""
     time_limit: Number = Field(3600.0, gt=0, le=86_400)
     """The flight ends with the outcome `timeout` after this long, s."""
-    checks: dict[Annotated[str, _one_of("metric", METRICS)], Check] = {}
+    checks: dict[Annotated[str, _one_of("metric", METRICS)], Check] = Field({})
     """By the name of a metric."""
 
     @model_validator(mode="after")

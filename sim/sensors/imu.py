@@ -67,7 +67,7 @@ class ImuSensor:
         if last is None:
             return None
         dt = (now_ns - last[0]) / NS_PER_S
-        reading = _read(last[1], state, dt, self._mount, self._errors, self._white.draw())
+        reading = _read(last[1], state, dt, self._mount, (*self._errors,), self._white.draw())
         if blacked_out:
             return None
         return Imu(self._name, (last[0] + now_ns) // 2, reading[:3], reading[3:])
@@ -91,7 +91,7 @@ def _read(
     after: Floats,
     dt: float,
     mount: tuple[Quat, Vec3],
-    errors: _Errors,
+    error_values: tuple[Floats, Floats, Floats, float],
     white: Floats,
 ) -> Floats:
     """Angular rate and specific force (6,) between two states. `white` holds 12 normal draws."""
@@ -103,6 +103,7 @@ def _read(
     vec3.store(reading, 0, rate)
     vec3.store(reading, 3, quat.unrotate(quat.advance(q_before, rate, dt / 2), force))
 
+    errors = _Errors(*error_values)
     levels = errors.levels
     for axis in range(6):
         levels[2, axis] += levels[1, axis] * math.sqrt(dt) * white[6 + axis]

@@ -115,7 +115,7 @@ class CameraSpec(MountedSpec, ImagingSettings):
         self, fx: float, fy: float, cx: float, cy: float, distortion: Distortion
     ) -> Pinhole | Equidistant | Omnidirectional:
         values = {"width": self.width, "height": self.height, "distortion": distortion}
-        values |= {"fx": fx, "fy": fy, "cx": cx, "cy": cy}  # type: ignore[dict-item]
+        values |= {"fx": fx, "fy": fy, "cx": cx, "cy": cy}
         if self.lens == "omnidirectional":
             return Omnidirectional.model_validate({**values, "xi": self.xi})
         return (Pinhole if self.lens == "pinhole" else Equidistant).model_validate(values)
@@ -203,6 +203,7 @@ class Blackout(Settings):
     """A camera sees only darkness; any other sensor falls silent."""
 
     kind: Literal["blackout"]
+    """`blackout`."""
     sensor: str
     """Its name."""
     start: Number = Field(0.0, ge=0, le=1e6)

@@ -5,7 +5,7 @@ attitude as x, y, z, w, angular velocity in the body frame, and then each rotor'
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,9 +34,12 @@ class Model(NamedTuple):
 
 
 @kernel
-def step(model: Model, state: Floats, command: Floats, wind: Vec3, dt: float) -> Floats:
-    """The state `dt` later, by the classical Runge-Kutta method."""
-    n = len(state)
+def step(values: tuple[Any, ...], state: Floats, command: Floats, wind: Vec3, dt: float) -> Floats:
+    """The state `dt` later, by the classical Runge-Kutta method.
+
+    `values` are those of a `Model`: a plain tuple passes to a kernel three times as fast.
+    """
+    model, n = Model(*values), len(state)
     trial, result, slope = state.copy(), state.copy(), np.empty(n)
     for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
         _derivative(model, trial, command, wind, slope)

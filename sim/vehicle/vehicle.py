@@ -41,6 +41,7 @@ class Vehicle:
         """What wrecked the vehicle, if anything has."""
         self._spec, self._geometry = spec, geometry
         self._model = dynamics.model_of(spec)
+        self._model_values = tuple(self._model)
         self._step_ns, self._dt = step_ns, step_ns / NS_PER_S
         self._contact = ContactSolver(spec, geometry, self._dt)
         self._radius = hull_radius(spec) + CONTACT_MARGIN
@@ -51,8 +52,9 @@ class Vehicle:
         """One step, with the rotors commanded to these speeds."""
         state = self._previous = self.state
         self.now_ns += self._step_ns
-        self.state = dynamics.step(self._model, state, command, wind, self._dt)
-        if self._may_touch():
+        self.state = dynamics.step(self._model_values, state, command, wind, self._dt)
+        self._free_path -= _travel(self.state, self._dt)
+        if not self._free_path > 0 and self._may_touch():
             force, torque = dynamics.wrench(self._model, state, wind)
             if touch := self._contact.step(state, force, torque, self.state):
                 self._judge(touch)
@@ -69,14 +71,14 @@ class Vehicle:
         T_world_body = dynamics.pose_of(self.state)
         feet = feet_of(self._spec) @ T_world_body[:3, :3].T + T_world_body[:3, 3]
         feet[:, 2] = T_world_body[2, 3]
-        if self._geometry.is_inside_solid(T_world_body[:3, 3]):
-            raise InputError("is inside a wall or under the ground; move it into free space")
+        self._refuse_if_buried()
         gaps = self._geometry.cast(feet, np.tile([0.0, 0.0, -1.0], (len(feet), 1)), 1e4)
         drop = float(gaps.min()) - self._spec.gear_height
         if not drop <= MAX_START_GAP:
             where = f"is {drop:.2f} m above the ground" if math.isfinite(drop) else "has no ground"
             raise InputError(f"{where}; a flight starts standing, so put it on a surface")
         self.state[POSITION + 2] -= drop - FOOT_RADIUS / 100
+        self._refuse_if_buried()
         touch = self._contact.probe(self.state)
         if touch and not touch.gear_only and touch.depth > MAX_START_OVERLAP:
             raise InputError("puts the vehicle inside a wall or an object; move it into free space")
@@ -89,11 +91,12 @@ class Vehicle:
         self.state = self._previous = self.state.copy()
         self.now_ns = 0
 
+    def _refuse_if_buried(self) -> None:
+        if self._geometry.is_inside_solid(self.state[POSITION:VELOCITY]):
+            raise InputError("is inside a wall or under the ground; move it into free space")
+
     def _may_touch(self) -> bool:
-        """Ask the world for the clearance only when the last answer has been used up."""
-        self._free_path -= _travel(self.state, self._dt)
-        if self._free_path > 0:
-            return False
+        """Ask the world for the clearance, which lasts until the vehicle has flown that far."""
         position = self.state[POSITION:VELOCITY]
         if not math.isfinite(self._free_path):
             self.crash, self.state = "the dynamics diverged", self._previous

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from evo.core import metrics, sync
-from evo.tools import file_interface
 
 import sim
 from autonomy.estimation.fisheye_stereo import odometry
 from sim.evaluation.errors import state_errors
 from sim.evaluation.metrics import measure
 from tests.stage import finish, on_mocap, prepare, seconds
+from tools.results import ate_by_evo
 
 SHORT = {"mission": ["takeoff", {"waypoints": {"points": [[2, 1, 1.5]], "speed": 1.5}}]}
 
@@ -71,6 +70,12 @@ def test_with_no_picture_from_the_start_it_stays_on_the_ground():
     assert np.ptp(log.truth.position[:, 2]) < 0.005
 
 
+def test_cameras_that_never_pair_up_are_reported():
+    ending, log = finish(prepare("vision-hover", {"sensors.cam1.latency": 0.2}))
+    assert ending.outcome == "estimate_lost"
+    assert any("no frame of cam1 has met one of cam0" in event.text for event in log.events)
+
+
 def test_it_notices_a_short_blackout_and_recovers():
     mission = ["takeoff", {"circle": {"radius": 0.8, "speed": 1.2}}]
     faults = blackout(start=5, duration=1)
@@ -125,13 +130,5 @@ def test_an_exception_in_the_stack_keeps_what_was_flown(tmp_path, monkeypatch):
 
 def test_euroc_is_followed_to_4_cm_and_evo_agrees(real_data, tmp_path):
     summary = sim.replay(real_data / "euroc_mh01", tmp_path)
-    truth, estimate = sync.associate_trajectories(
-        file_interface.read_tum_trajectory_file(tmp_path / "truth.tum"),
-        file_interface.read_tum_trajectory_file(tmp_path / "estimate.tum"),
-    )
-    estimate.align(truth)
-    ape = metrics.APE(metrics.PoseRelation.translation_part)
-    ape.process_data((truth, estimate))
-    by_evo = ape.get_statistic(metrics.StatisticsType.rmse)
     assert summary.passed and summary.metrics["ate_m"] < 0.04
-    assert summary.metrics["ate_m"] == pytest.approx(by_evo, abs=5e-4)
+    assert summary.metrics["ate_m"] == pytest.approx(ate_by_evo(tmp_path), abs=5e-4)

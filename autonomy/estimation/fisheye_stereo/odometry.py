@@ -7,7 +7,7 @@ import numpy as np
 from autonomy.arrays import Bools, Bytes, Floats
 from autonomy.estimation.fisheye_stereo.local_map import PRIOR_SIGMA, LocalMap, directions
 from autonomy.estimation.fisheye_stereo.pose import MIN_LANDMARKS, Solution, solve_pose
-from autonomy.estimation.fisheye_stereo.stereo_rig import MATCH_SIGMA, StereoRig
+from autonomy.estimation.fisheye_stereo.stereo_rig import MATCH_SIGMA, Scale, StereoRig
 from autonomy.geometry import se3
 from autonomy.geometry.lenses import Lens
 from autonomy.geometry.rays import lengths
@@ -20,7 +20,7 @@ TRACK_SIGMA = 0.2
 """px."""
 EPIPOLAR_TOLERANCE = 1.0
 """px, on top of what the gyro's bias may do."""
-MAPPING_PARALLAX = 1.0
+MAPPING_PARALLAX = 2.0
 """px at a typical depth. Until the camera has moved so far, a frame adds nothing to the map."""
 STEREO_DOUBT = 1.5
 """A stereo sighting's σ over the match's own, for what is left of the calibration's error."""
@@ -36,6 +36,9 @@ MIN_NEARNESS = 0.15
 class Odometry:
     """Poses are in the map's own frame, which drifts, and starts anew after a failure."""
 
+    T_map_cam: Floats
+    has_map: bool
+
     def step(self, image: Bytes, T_previous_cam: Floats, gyro_doubt: float) -> Solution | None:
         """Follow the camera into `image`, given its motion by the IMU. None if there is no map."""
         self.T_map_cam = guess = self.T_map_cam @ T_previous_cam
@@ -46,8 +49,11 @@ class Odometry:
         self._add_features()
         return solution
 
-    def step_stereo(self, image: Bytes) -> None:
-        """Use the second camera's `image`, taken with the last one given to `step`."""
+    def step_stereo(self, image: Bytes) -> Scale | None:
+        """Use the second camera's `image`, taken with the last one given to `step`.
+
+        Returns how the map's scale compared with the stereo pair's, before it was corrected.
+        """
         tracker, rig, centre = self._tracker, self._rig, self.T_map_cam[:3, 3]
         self._add_features(force=True)
         T_second_main = se3.inverse(rig.T_main_second)
@@ -60,7 +66,7 @@ class Odometry:
             T_second_main,
         )
         if np.isfinite(matches[:, 0]).sum() < MIN_LANDMARKS:
-            return
+            return None
         if not self.has_map:
             self._clear_map()
         scale = rig.calibrate(matches, self._rays, *self._map.monocular_nearness(centre))
@@ -71,6 +77,7 @@ class Odometry:
             gain = SCALE_DRIFT**2 / (SCALE_DRIFT**2 + scale.sigma**2)
             self._map.shrink(centre, math.exp(gain * scale.log_ratio))
         self._triangulate_stereo(matches)
+        return scale
 
     def __init__(self, lens: Lens, second_lens: Lens, T_main_second: Floats) -> None:
         self.T_map_cam = np.eye(4)

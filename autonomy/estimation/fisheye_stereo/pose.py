@@ -20,7 +20,7 @@ CONSENSUS = 5.0
 """σ. Wide, because the consensus is taken with the gyro's orientation."""
 OUTLIER = 4.0
 """σ."""
-ROBUST_SCALE = 1.5
+ROBUST_SCALE = 0.75
 """σ. A residual of this size has half the weight."""
 STEPS = 3
 
@@ -57,17 +57,19 @@ def solve_pose(
     )
     p = p + shift
 
+    # A common error in the depths looks like a turn, so the orientation must not rest on them.
+    doubted = landmarks._replace(covariance=landmarks.covariance + np.diag([0, 0, nearness**2]))
     for _ in range(STEPS):
+        R = _orientation(_fit(doubted, vec3.of(p), rays_cam @ R.T, sigma)[inliers]) @ R
         fit = _fit(landmarks, vec3.of(p), rays_cam @ R.T, sigma)
         A, b = _normal_equations(fit[known & inliers])
-        turn = _orientation(A, b)
-        shift = _position(A, b, turn)
-        R, p = so3.exp(turn) @ R, p + shift
-        residuals = fit @ np.concatenate([turn, shift, [1.0]])
+        shift = _solve(A[_POSITION, _POSITION], b[_POSITION])  # Eq. 4.2.
+        p = p + shift
+        residuals = fit[:, :, _POSITION] @ shift + fit[:, :, _RESIDUAL]
         inliers = np.sum(residuals**2, axis=1) < OUTLIER**2
     if (known & inliers).sum() < max(MIN_LANDMARKS, MIN_INLIER_SHARE * known.sum()):
         return None
-    return Solution(se3.pose(R, p), np.linalg.inv(A), inliers)
+    return Solution(se3.pose(R, p), _solve(A, np.eye(6)), inliers)
 
 
 def _two_point_consensus(
@@ -91,17 +93,13 @@ def _normal_equations(fit: Floats) -> tuple[Floats, Floats]:
     return normal[:_RESIDUAL, :_RESIDUAL] + _PRIOR, -normal[:_RESIDUAL, _RESIDUAL]
 
 
-def _orientation(A: Floats, b: Floats) -> Floats:
-    """The turn that fits best whatever the position is. Far landmarks decide it."""
-    eliminate = np.linalg.solve(A[_POSITION, _POSITION], A[_POSITION, _ROTATION]).T
-    reduced = A[_ROTATION, _ROTATION] - eliminate @ A[_POSITION, _ROTATION]
-    return np.asarray(np.linalg.solve(reduced, b[_ROTATION] - eliminate @ b[_POSITION]))
+def _orientation(fit: Floats) -> Floats:
+    """The turn (3, 3) that fits best whatever the position is."""
+    return so3.exp(_solve(*_normal_equations(fit))[_ROTATION])
 
 
-def _position(A: Floats, b: Floats, turn: Floats) -> Floats:
-    """The shift to where the turned rays meet, by three linear equations (eq. 4.2)."""
-    pull = b[_POSITION] - A[_POSITION, _ROTATION] @ turn
-    return np.asarray(np.linalg.solve(A[_POSITION, _POSITION], pull))
+def _solve(A: Floats, b: Floats) -> Floats:
+    return np.asarray(np.linalg.solve(A, b))
 
 
 @kernel

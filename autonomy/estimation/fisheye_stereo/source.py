@@ -25,6 +25,8 @@ MIN_BASELINE = 0.02
 """m."""
 SYNC_NS = 1_000_000
 """Frames stamped closer together than this are a pair."""
+MAX_UNPAIRED = 3
+"""After so many of the second camera's frames without a first pair, the report says so."""
 STEREO_PERIOD_NS = 450_000_000
 """A second camera that is faster than about 2 Hz is used in full only to recover."""
 KEYFRAME_PARALLAX = 0.1
@@ -33,13 +35,15 @@ KEYFRAME_TURN = 0.3
 """rad."""
 NOISE_FACTOR = 1.5
 """On the σ of the pose solve, which takes its errors as independent from frame to frame."""
-ROTATION_DRIFT = 1e-3
+ROTATION_DRIFT = 2e-3
 """rad, after a parallax or a turn of 1. The variance grows in proportion."""
 POSITION_DRIFT = 2e-3
 """Likewise, as a share of a typical range."""
 SCALE_SIGMA = 0.03
 SCALE_WALK = 1e-3
 """Of the logarithm of the odometry's scale, which the accelerometer refines; per √s."""
+SETTLED_SCALE = 0.01
+"""The map's scale has settled when it is known to lie this near to the stereo pair's."""
 GATE = 60.0
 """Squared Mahalanobis length, of six dimensions."""
 MAX_REFUSALS = 3
@@ -64,12 +68,14 @@ class FisheyeStereoSource:
         self._second: Image | None = None
         self._T_world_cam = np.eye(4)
         self._keyframe: _Keyframe | None = None
-        self._refusals = 0
+        self._refusals = self._unpaired = 0
 
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
         assert isinstance(message, Image)
         aided = False
         if message.sensor != self.sensors[0]:
+            if self._second and self._stereo_ns == 0:
+                self._report_unpaired(self._second, events)
             self._second = message
         elif self._frame_ns is None or message.stamp_ns > self._frame_ns:
             aided = self._follow(message, fusion)
@@ -77,8 +83,7 @@ class FisheyeStereoSource:
             return False
         if self._second and abs(self._second.stamp_ns - self._frame_ns) < SYNC_NS:
             if not self._odometry.has_map or self._frame_ns - self._stereo_ns >= STEREO_PERIOD_NS:
-                self._odometry.step_stereo(self._second.pixels)
-                self._stereo_ns = self._frame_ns
+                self._check_scale(self._second, self._frame_ns, fusion)
             self._second = None
         self._notice_failure_and_recovery(self._frame_ns, fusion, events)
         return aided
@@ -96,6 +101,22 @@ class FisheyeStereoSource:
         self._T_world_cam = fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam
         self._frame_ns = stamp_ns
         return aided
+
+    def _report_unpaired(self, second: Image, events: list[Event]) -> None:
+        self._unpaired += 1
+        if self._unpaired == MAX_UNPAIRED:
+            text = (
+                f"no frame of {second.sensor} has met one of {self.sensors[0]}: "
+                "they need equal stamps and like latencies"
+            )
+            events.append(Event(second.stamp_ns, NAME, text))
+
+    def _check_scale(self, second: Image, stamp_ns: int, fusion: FusionFilter) -> None:
+        self._stereo_ns = stamp_ns
+        scale = self._odometry.step_stereo(second.pixels)
+        if scale and (self._keyframe is None or math.hypot(*scale) > SETTLED_SCALE):
+            # What the filter has learnt of the scale holds no longer.
+            fusion.add(Parameter(stamp_ns, NAME, SCALE, 0.0, SCALE_SIGMA, SCALE_WALK))
 
     def _fuse(
         self, solution: Solution, key: _Keyframe, stamp_ns: int, fusion: FusionFilter
@@ -132,7 +153,6 @@ class FisheyeStereoSource:
             self._keyframe = None
             events.append(Event(stamp_ns, NAME, f"tracking lost: {failures[-1]}"))
         if self._keyframe is None and self._odometry.has_map and fusion.within_reach(stamp_ns):
-            fusion.add(Parameter(stamp_ns, NAME, SCALE, 0.0, SCALE_SIGMA, SCALE_WALK))
             self._take_keyframe(stamp_ns, fusion, np.zeros((6, 6)))
             events.append(Event(stamp_ns, NAME, "map started from the stereo pair"))
 

@@ -104,7 +104,7 @@ class StereoRig:
         return self.lens.unproject(moved) @ self.T_main_second[:3, :3].T
 
     def _zoom(self, pixels: Floats) -> Floats:
-        return (pixels - np.array([self.lens.cx, self.lens.cy])) / self.lens.fx
+        return np.asarray((pixels - np.array([self.lens.cx, self.lens.cy])) / self.lens.fx)
 
     def _linearise(
         self, pixels: Floats, main_rays: Floats, nearness: Floats

@@ -1,0 +1,36 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import sim
+from tools import reference
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def example(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
+
+
+def test_the_scenario_reference_is_up_to_date():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.page()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_example_scenario_passes(tmp_path):
+    (tmp_path / "square.yaml").write_text(example("docs/scenarios.md", "yaml"))
+    assert sim.run(tmp_path / "square.yaml", tmp_path / "run").passed
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(example("docs/scenarios.md", "python"))
+    assert capsys.readouterr().out.startswith("completed 0.0")

@@ -1,0 +1,103 @@
+"""Measures the tables of docs/performance.md. It needs Linux or macOS, and an idle machine.
+
+Run as `python -m tools.performance`.
+"""
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import sim
+from sim.formats.run_folder import read_summary
+from tools import minimum_snap, rendering
+from tools.pages import publish, table
+
+REPEATS = {"first-flight": 5, "mocap-circle": 5}
+TARGETS = {"first-flight": "≥ 1.5", "mocap-circle": "≥ 50"}
+
+
+class Timing(NamedTuple):
+    flown_s: float
+    real_time_factor: float
+    command_s: float
+    peak_mb: float
+
+
+def main() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    publish("performance.md", "machine", f"{_processor()}, Python {platform.python_version()}.")
+    with tempfile.TemporaryDirectory() as empty_cache:
+        cold = _time("first-flight", NUMBA_CACHE_DIR=empty_cache)
+    _time("first-flight"), _time("mocap-circle")  # These fill the usual cache.
+
+    rows = []
+    for name in sim.bundled("scenario"):
+        runs = [_time(name) for _ in range(REPEATS.get(name, 1))]
+        rows.append(_row(f"`{name}`", TARGETS.get(name, ""), runs))
+    rows.append(_row("`first-flight`, compiling", "", [cold]))
+    heading = ["Scenario", "Flown, s", "× real time", "Target", "Command, s", "Peak memory, MB"]
+    publish("performance.md", "flights", table(heading, rows))
+
+    frames = [
+        [f"`{world}`", f"{f['triangles']:,.0f}", f"{f['frame_ms']:.1f}", f"{f['klt_error_px']:.2f}"]
+        for world, f in rendering.measure().items()
+    ]
+    heading = ["World", "Triangles", "Frame, ms", "KLT error, px"]
+    publish("performance.md", "frames", table(heading, frames))
+
+    snap = minimum_snap.measure()
+    solves = [
+        [f"{n:,}", f"{1e3 * snap[f'solve_{n}_segments_s']:.3g}", ""] for n in (100, 10_000, 100_000)
+    ]
+    solves[0][2] = f"{1e3 * snap['package_100_segments_s']:.3g}"
+    heading = ["Segments", "quadloop, ms", "`minsnap-trajectories`, ms"]
+    publish("performance.md", "snap", table(heading, solves))
+
+
+def _time(scenario: str, **environment: str) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", "from sim.cli import main; main()", "run", scenario]
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            [*command, "--out", folder],
+            env=os.environ | environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        peak = os.wait4(process.pid, 0)[2].ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        elapsed = time.perf_counter() - began
+        summary = read_summary(folder)
+    return Timing(summary.sim_time_s, summary.sim_time_s / summary.wall_time_s, elapsed, peak)
+
+
+def _row(name: str, target: str, runs: list[Timing]) -> list[str]:
+    median = Timing(*map(statistics.median, zip(*runs, strict=True)))
+    factors = [run.real_time_factor for run in runs]
+    spread = f" ({min(factors):.3g}–{max(factors):.3g})" if len(runs) > 1 else ""
+    pace = f"{median.real_time_factor:.3g}{spread}"
+    return [
+        name,
+        f"{median.flown_s:.0f}",
+        pace,
+        target,
+        f"{median.command_s:.1f}",
+        f"{median.peak_mb:.0f}",
+    ]
+
+
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return f"One core of {next(names, platform.processor())} ({platform.machine()})"
+
+
+if __name__ == "__main__":
+    main()
