@@ -9,6 +9,7 @@ from autonomy.control import CONTROLLERS, Airframe
 from autonomy.estimation import ESTIMATORS, UnsuitableSensors
 from autonomy.geometry import quat, vec3
 from autonomy.messages import to_ns
+from autonomy.mission.pilot import MOTORS_OFF
 from autonomy.mission.steps import Land, Takeoff
 from autonomy.stack import ATTITUDE_PERIOD_NS, POSITION_PERIOD_NS, Stack
 from autonomy.streams import stream
@@ -88,13 +89,17 @@ class Flight:
         self._position = position
         error = math.dist(estimate.position, position) if estimate else 0.0
         if self.vehicle.crash:
-            return Ending(
-                "crashed", ", after ".join(filter(None, [self.vehicle.crash, pilot.failure]))
-            )
+            causes = filter(None, [self.vehicle.crash, self.stack.failure])
+            return Ending("crashed", ", after ".join(causes))
         if error > DIVERGED_M + DIVERGED_SHARE * self._path:
             return Ending("diverged", f"the estimate is {error:.1f} m from the truth")
-        if pilot.finished:
-            return Ending("estimate_lost", pilot.failure) if pilot.failure else Ending("completed")
+        falling = self.stack.order is MOTORS_OFF and self.vehicle.touched_ns < now_ns
+        if pilot.finished and not falling:
+            return (
+                Ending("estimate_lost", self.stack.failure)
+                if pilot.failure
+                else Ending("completed")
+            )
         if now_ns >= self._limit_ns:
             return Ending("timeout", "the mission did not end within time_limit")
         return None

@@ -20,7 +20,7 @@ from sim.log import Log, Recording
 from sim.logbook import Logbook
 from sim.scenario.loader import dump_scenario, load_scenario
 from sim.scenario.schema import Scenario, StackSpec
-from sim.stepping import Interrupted, Progress, step_to_the_end
+from sim.stepping import Progress, interrupt_deferred, step_to_the_end
 from sim.summary import Ending, Summary
 from sim.world.build import build_world
 from sim.world.preview import preview_mesh
@@ -58,28 +58,27 @@ def replay(
         if progress:
             progress(playback.share_done, f"{playback.elapsed_s:.0f} s replayed")
 
-    ending, wall_time_s = step_to_the_end(playback.step, report)
-    log = playback.log()
-    summary = Summary(
-        name=f"replay of {data.resolve().name}",
-        description=scenario.description if scenario else "",
-        estimator=name,
-        passed=ending.outcome == "completed",
-        outcome=ending.outcome,
-        reason=ending.reason,
-        seed=scenario.seed if scenario else None,
-        sim_time_s=playback.elapsed_s,
-        wall_time_s=wall_time_s,
-        sensors_used={n: s.type for n, s in sorted(recording.calibration.sensors.items())},
-        metrics=measure(log),
-        checks={},
-    )
-    preview = None
-    if scenario and log.truth:
-        preview = preview_mesh(build_world(scenario.world, scenario.seed), log.truth.position)
-    folder.finish(summary, log, preview)
-    if ending.outcome == "interrupted":
-        raise Interrupted(folder.path)
+    with interrupt_deferred(folder.path) as interrupt:
+        ending, wall_time_s = step_to_the_end(playback.step, report, interrupt)
+        log = playback.log()
+        summary = Summary(
+            name=f"replay of {data.resolve().name}",
+            description=scenario.description if scenario else "",
+            estimator=name,
+            passed=ending.outcome == "completed",
+            outcome=ending.outcome,
+            reason=ending.reason,
+            seed=scenario.seed if scenario else None,
+            sim_time_s=playback.elapsed_s,
+            wall_time_s=wall_time_s,
+            sensors_used={n: s.type for n, s in sorted(recording.calibration.sensors.items())},
+            metrics=measure(log),
+            checks={},
+        )
+        preview = None
+        if scenario and log.truth:
+            preview = preview_mesh(build_world(scenario.world, scenario.seed), log.truth.position)
+        folder.finish(summary, log, preview)
     return summary
 
 
@@ -145,15 +144,17 @@ class Playback:
 
 
 def _open(data: Path, out: Path) -> tuple[Recording, Scenario | None]:
-    if is_euroc(data):
+    if is_euroc(data) or (data / "mav0").is_dir():
         return read_euroc(data), None
-    folder = data.parent if data.name == RECORDING_FILE else data
-    if not any((folder / name).is_file() for name in (RECORDING_FILE, SCENARIO_FILE)):
+    folder = data.parent if data.is_file() else data
+    if not data.is_file() and not any(
+        (folder / name).is_file() for name in (RECORDING_FILE, SCENARIO_FILE)
+    ):
         problem = (
             "is neither a run folder nor an EuRoC folder" if data.exists() else "does not exist"
         )
         raise InputError(f"{data}: {problem}; give a run made with --record, or a folder with mav0")
     if out.exists() and out.samefile(folder):
         raise InputError(f"{out}: holds the recording itself. Choose another folder with --out.")
-    recording, scenario_path = read_recording(folder), folder / SCENARIO_FILE
+    recording, scenario_path = read_recording(data), folder / SCENARIO_FILE
     return recording, load_scenario(scenario_path.absolute()) if scenario_path.is_file() else None

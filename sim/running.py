@@ -1,7 +1,7 @@
 """One flight, from a scenario to a run folder."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,11 @@ from sim.evaluation.metrics import measure
 from sim.flight import Flight
 from sim.formats.recording import Recorder
 from sim.formats.run_folder import RunFolder
+from sim.log import Log
 from sim.scenario.loader import dump_scenario, load_scenario
-from sim.scenario.schema import Check
-from sim.stepping import Interrupted, Progress, step_to_the_end
-from sim.summary import CheckResult, Summary
+from sim.scenario.schema import Check, Scenario
+from sim.stepping import Progress, interrupt_deferred, step_to_the_end
+from sim.summary import CheckResult, Ending, Summary
 from sim.world.build import build_world
 from sim.world.preview import preview_mesh
 
@@ -48,20 +49,26 @@ def run(
             doing = pilot.step.name if pilot.step else "failsafe"
             progress(pilot.steps_done / len(spec.mission), f"{doing}, {seconds:.0f} s flown")
 
-    with ExitStack() as files:
+    with interrupt_deferred(folder.path) as interrupt:
         if record:
-            flight.recorder = files.enter_context(
-                Recorder(folder.recording_path, flight.calibration)
-            )
-        ending, wall_time_s = step_to_the_end(flight.step, report)
-        if flight.recorder:
-            flight.recorder.close(flight.observed_ns)
+            flight.recorder = Recorder(folder.recording_path, flight.calibration)
+        with flight.recorder or nullcontext():
+            ending, wall_time_s = step_to_the_end(flight.step, report, interrupt)
+            if flight.recorder:
+                flight.recorder.close(flight.observed_ns)
+        log = flight.log()
+        summary = _summarise(Path(scenario).stem, spec, flight, log, ending, wall_time_s)
+        folder.finish(summary, log, preview_mesh(scene, log.truth.position) if log.truth else None)
+    return summary
 
-    log = flight.log()
+
+def _summarise(
+    name: str, spec: Scenario, flight: Flight, log: Log, ending: Ending, wall_time_s: float
+) -> Summary:
     metrics = {"collisions": float(flight.vehicle.collisions), **measure(log)}
-    checks = {name: _judge(check, metrics.get(name)) for name, check in spec.checks.items()}
-    summary = Summary(
-        name=Path(scenario).stem,
+    checks = {key: _judge(check, metrics.get(key)) for key, check in spec.checks.items()}
+    return Summary(
+        name=name,
         description=spec.description,
         estimator=spec.stack.estimator,
         passed=ending.outcome == "completed" and all(check.passed for check in checks.values()),
@@ -70,14 +77,10 @@ def run(
         seed=spec.seed,
         sim_time_s=flight.observed_ns / NS_PER_S,
         wall_time_s=wall_time_s,
-        sensors_used={name: sensor.type for name, sensor in sorted(spec.sensors.items())},
+        sensors_used={key: sensor.type for key, sensor in sorted(spec.sensors.items())},
         metrics=metrics,
         checks=checks,
     )
-    folder.finish(summary, log, preview_mesh(scene, log.truth.position) if log.truth else None)
-    if ending.outcome == "interrupted":
-        raise Interrupted(folder.path)
-    return summary
 
 
 def _judge(check: Check, value: float | None) -> CheckResult:

@@ -17,37 +17,28 @@ Progress = Callable[[float, str], None]
 _STEPS_BETWEEN_REPORTS = 25
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run, and `folder` holds it up to there."""
-
-    def __init__(self, folder: Path) -> None:
-        super().__init__(f"interrupted; the run so far is in {folder}")
-        self.folder = folder
-
-
 def step_to_the_end(
-    step: Callable[[], Ending | None], report: Callable[[], None]
+    step: Callable[[], Ending | None], report: Callable[[], None], interrupt: threading.Event
 ) -> tuple[Ending, float]:
     """Call `step` until it gives an ending. Returns that, and the wall time taken."""
     began, count = time.perf_counter(), 0
-    with _deferred_interrupt() as interrupt:
-        try:
-            while (ending := step()) is None and not interrupt.is_set():
-                count += 1
-                if count % _STEPS_BETWEEN_REPORTS == 0:
-                    report()
-        except InputError:
-            raise
-        except Exception as error:
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            where = f"{Path(place.filename).name}, line {place.lineno}"
-            ending = Ending("error", f"{type(error).__name__} in {where}: {error}")
+    try:
+        while (ending := step()) is None and not interrupt.is_set():
+            count += 1
+            if count % _STEPS_BETWEEN_REPORTS == 0:
+                report()
+    except InputError:
+        raise
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(place.filename).name}, line {place.lineno}"
+        ending = Ending("error", f"{type(error).__name__} in {where}: {error}")
     return ending or Ending("interrupted", "Ctrl-C"), time.perf_counter() - began
 
 
 @contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Let a first Ctrl-C only set a flag, so that the log ends on a whole step."""
+def interrupt_deferred(folder: Path) -> Iterator[threading.Event]:
+    """A first Ctrl-C only sets the flag, and is raised once the block has written `folder`."""
     interrupt = threading.Event()
     ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if not ours or threading.current_thread() is not threading.main_thread():
@@ -63,3 +54,5 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         yield interrupt
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+    if interrupt.is_set():
+        raise KeyboardInterrupt(f"interrupted; the run so far is in {folder}")

@@ -1,8 +1,8 @@
 """The verdict on a run, as `summary.json` stores it."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, field_validator
 
 Outcome = Literal[
     "completed", "crashed", "diverged", "estimate_lost", "timeout", "interrupted", "error"
@@ -40,3 +40,11 @@ class Summary(BaseModel, frozen=True):
     sensors_used: dict[str, str]
     metrics: dict[str, float]
     checks: dict[str, CheckResult]
+
+    @field_validator("name", mode="before")
+    @classmethod
+    def _as_text(cls, name: Any) -> Any:
+        """It comes from a file's name, which need not be text in any encoding."""
+        if isinstance(name, str):
+            return name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+        return name

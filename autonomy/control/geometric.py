@@ -71,8 +71,8 @@ class GeometricController:
     def hold(self, load: float) -> None:
         self._memory, self._tracking = _holding(load), False
 
-    def rotor_speeds(self, body_rate: Vec3, dt: float) -> Floats:
-        return _attitude_loop(self._memory, body_rate, self._plant, self._tracking, dt)
+    def rotor_speeds(self, body_rate: Vec3, age: float, dt: float) -> Floats:
+        return _attitude_loop(self._memory, body_rate, age, self._plant, self._tracking, dt)
 
 
 def _holding(load: float) -> Floats:
@@ -117,12 +117,15 @@ def _position_loop(
 def _attitude_loop(
     memory: Floats,
     body_rate: Vec3,
+    age: float,
     plant: tuple[float, Vec3, float, tuple[Floats, float, float]],
     tracking: bool,
     dt: float,
 ) -> Floats:
     """Rotor speeds. While it is not `tracking`, it only damps rotation."""
     mass, inertia, motor_lag, mixer = plant
+    since = vec3.add(vec3.load(memory, _ROTOR_TURNING), vec3.load(memory, _TORQUE))
+    body_rate = vec3.add_scaled(body_rate, age, since)
     error = quat.load(memory, _ERROR)
     wanted_rate = quat.unrotate(error, vec3.load(memory, _GOAL_RATE))
     rate_error = vec3.sub(body_rate, wanted_rate)

@@ -20,4 +20,5 @@ class Controller(Protocol):
     def hold(self, load: float) -> None:
         """Push with `load` times the weight and only damp rotation. It needs no estimate."""
 
-    def rotor_speeds(self, body_rate: Vec3, dt: float) -> Floats: ...
+    def rotor_speeds(self, body_rate: Vec3, age: float, dt: float) -> Floats:
+        """rad/s, given the angular velocity of `age` seconds ago."""

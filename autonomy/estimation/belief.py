@@ -11,7 +11,7 @@ import numpy as np
 
 from autonomy.arrays import Floats, Ints
 from autonomy.estimation import unscented
-from autonomy.estimation.unscented import INERTIAL, POSITION, ROTATION
+from autonomy.estimation.unscented import INERTIAL, POSITION, ROTATION, VELOCITY
 from autonomy.geometry import se3, so3
 
 POSE = "pose"
@@ -136,6 +136,23 @@ class Clone(NamedTuple):
         covariance = belief.covariance[np.ix_(entries, entries)]
         covariance[-6:, -6:] += self.noise
         return Belief(belief.stamp_ns, belief.mean[entries], covariance, layout)
+
+
+class Relocation(NamedTuple):
+    """Move a filter that began in a frame of its own to an absolute pose, as its first update."""
+
+    stamp_ns: int
+    source: str
+    T_world_imu: Floats
+    sigma: float
+    """rad and m."""
+
+    def apply(self, belief: Belief) -> Belief:
+        mean, covariance, pose = belief.mean.copy(), belief.covariance.copy(), slice(0, VELOCITY)
+        mean[pose] = [*so3.log(self.T_world_imu[:3, :3]), *self.T_world_imu[:3, 3]]
+        covariance[pose] = covariance[:, pose] = 0.0
+        covariance[pose, pose] = self.sigma**2 * np.eye(VELOCITY)
+        return belief._replace(mean=mean, covariance=covariance)
 
 
 class Parameter(NamedTuple):

@@ -62,7 +62,7 @@ class FusedEstimator:
         self._aided_ns: int | None = None
         """When a source last aided the filter. A known start counts as that."""
         self._gyro_bias = np.zeros(3)
-        self._body_rate = vec3.ZERO
+        self._body_rate = (0, vec3.ZERO)
         self._too_late: set[str] = set()
 
     def receive(self, message: Message) -> None:
@@ -70,7 +70,7 @@ class FusedEstimator:
             if message.sensor == self._imu_name:
                 self._receive_imu(message)
         elif message.sensor in self._sources and self._fusion:
-            self._waiting.append(message)
+            self._admit(message, self._fusion.newest_imu.stamp_ns)
         if self._waiting and self._fusion:
             self._process_waiting(self._fusion)
 
@@ -83,18 +83,29 @@ class FusedEstimator:
         unaided_s = (stamp_ns - self._aided_ns) / NS_PER_S
         return Estimate(stamp_ns, q, p, v, belief.covariance[:GYRO_BIAS, :GYRO_BIAS], unaided_s)
 
-    def body_rate(self) -> Vec3:
+    def body_rate(self) -> tuple[int, Vec3]:
         return self._body_rate
 
     def _receive_imu(self, imu: Imu) -> None:
         if self._fusion:
             self._fusion.add_imu(imu)
-            self._body_rate = _body_rate(imu.gyro, self._gyro_bias, self._imu_to_body[0])
+            rate = _body_rate(imu.gyro, self._gyro_bias, self._imu_to_body[0])
+            self._body_rate = (imu.stamp_ns, rate)
             return
         self._levelling.append(imu)
         if imu.stamp_ns - self._levelling[0].stamp_ns >= LEVELLING_NS:
             self._fusion = FusionFilter(_first_belief(self._levelling, self._imu, self._start), imu)
             self._aided_ns = imu.stamp_ns if self._start else None
+
+    def _admit(self, message: Message, imu_ns: int) -> None:
+        if imu_ns - message.stamp_ns <= HORIZON_NS:
+            # While the IMU is silent, what has waited longer than the horizon is of no more use.
+            oldest_ns = message.stamp_ns - HORIZON_NS
+            self._waiting = [*(m for m in self._waiting if m.stamp_ns >= oldest_ns), message]
+        elif message.sensor not in self._too_late:
+            self._too_late.add(message.sensor)
+            text = f"{message.sensor} comes over {HORIZON_NS / NS_PER_S} s late: ignored"
+            self.events.append(Event(imu_ns, "estimator", text))
 
     def _process_waiting(self, fusion: FusionFilter) -> None:
         """A message waits until the IMU has reached its stamp."""
@@ -103,14 +114,11 @@ class FusedEstimator:
         for message in messages:
             if message.stamp_ns > newest_ns:
                 self._waiting.append(message)
-            elif fusion.within_reach(message.stamp_ns):
-                if self._sources[message.sensor].process(message, fusion, self.events):
-                    self._aided_ns = max(self._aided_ns or 0, message.stamp_ns)
-                    self._gyro_bias = fusion.at(message.stamp_ns).mean[GYRO_BIAS:ACCEL_BIAS]
-            elif newest_ns - message.stamp_ns > HORIZON_NS and message.sensor not in self._too_late:
-                self._too_late.add(message.sensor)
-                text = f"{message.sensor} comes over {HORIZON_NS / NS_PER_S} s late: ignored"
-                self.events.append(Event(newest_ns, "estimator", text))
+                continue
+            source, stamp_ns = self._sources[message.sensor], message.stamp_ns
+            if fusion.within_reach(stamp_ns) and source.process(message, fusion, self.events):
+                self._aided_ns = max(self._aided_ns or 0, stamp_ns)
+                self._gyro_bias = fusion.at(stamp_ns).mean[GYRO_BIAS:ACCEL_BIAS]
 
 
 def _first_belief(readings: list[Imu], imu: ImuCalibration, start: Start | None) -> Belief:

@@ -31,8 +31,8 @@ class Estimator(Protocol):
     def estimate(self, stamp_ns: int) -> Estimate | None:
         """The state now, or None before there is one. Asking changes no later answer."""
 
-    def body_rate(self) -> Vec3:
-        """The newest angular velocity in the body frame, for the attitude loop."""
+    def body_rate(self) -> tuple[int, Vec3]:
+        """The newest angular velocity in the body frame, after its stamp."""
 
 
 class UnsuitableSensors(ValueError):

@@ -23,11 +23,11 @@ MAX_UNAIDED_S = 3.0
 READY_UNAIDED_S = 0.5
 """Take-off waits for an estimate at least this fresh."""
 GENTLE_ACCELERATION = 1.5
-"""m/s², for taking off and for braking before an emergency landing."""
-SINK_RAMP_S = 0.8
+"""m/s², for taking off, starting to sink, and braking before an emergency landing."""
+MIN_SINK_RAMP_S = 0.8
 TOUCHDOWN_LOAD = 0.55
 TOUCHDOWN_S = 0.1
-"""The vehicle has landed when it has needed under `TOUCHDOWN_LOAD` of its weight for so long."""
+"""It has landed after so long on under `TOUCHDOWN_LOAD` of its weight and half its sink rate."""
 SPIN_DOWN_S = 0.4
 BLIND_LOAD = 0.9
 BLIND_DESCENT_S = 5.0
@@ -120,11 +120,15 @@ class Pilot:
     def _land(self, speed: float) -> Orders:
         above, loaded_s = self._reference, 0.0
         for t in self._during(math.inf):
-            if self._load > TOUCHDOWN_LOAD or t < SINK_RAMP_S / 4:
+            reference = _sinking(above, speed, t)
+            sinking = (
+                self._estimate is not None and self._estimate.velocity[2] < reference[1, 2] / 2
+            )
+            if sinking or self._load > TOUCHDOWN_LOAD:
                 loaded_s = t
             elif t - loaded_s >= TOUCHDOWN_S:
                 break
-            yield Order(_sinking(above, speed, t))
+            yield Order(reference)
         self._airborne = False
         self.events.append(Event(self._now_ns, "mission", "touchdown"))
         yield from (MOTORS_OFF for _ in self._during(SPIN_DOWN_S))
@@ -183,11 +187,12 @@ def plan(step: steps.Step, start: Floats) -> Trajectory:
 
 def _sinking(above: Floats, speed: float, t: float) -> Floats:
     """The reference `t` into a descent from rest at `above` that eases into `speed`."""
-    s = min(t / SINK_RAMP_S, 1.0)
+    ramp = max(1.5 * speed / GENTLE_ACCELERATION, MIN_SINK_RAMP_S)
+    s = min(t / ramp, 1.0)
     reference = above.copy()
-    reference[0, 2] -= speed * (SINK_RAMP_S * s**3 * (1 - s / 2) + max(t - SINK_RAMP_S, 0.0))
+    reference[0, 2] -= speed * (ramp * s**3 * (1 - s / 2) + max(t - ramp, 0.0))
     reference[1, 2] = -speed * s * s * (3 - 2 * s)
-    reference[2, 2] = -speed * 6 * s * (1 - s) / SINK_RAMP_S
+    reference[2, 2] = -speed * 6 * s * (1 - s) / ramp
     return reference
 
 

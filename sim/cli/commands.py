@@ -37,7 +37,7 @@ OutOption = Annotated[
 def list_bundled() -> None:
     """List the bundled scenarios and worlds."""
     terminal.print_table("Scenarios", sim.bundled("scenario"))
-    typer.echo()
+    terminal.say()
     terminal.print_table("Worlds", sim.bundled("world"))
 
 
@@ -96,14 +96,14 @@ def world(
     """Write a scenario's world as a mesh or a picture."""
     with _exit_on_trouble(), terminal.progress():
         sim.export_world(scenario, out, seed=seed)
-    typer.echo(f"Wrote {out}")
+    terminal.say(f"Wrote {out}")
 
 
 def _parse_assignment(assignment: str) -> tuple[str, Any]:
     from sim.formats.yaml_file import parse_yaml
 
     key, equals, value = assignment.partition("=")
-    if not equals:
+    if not equals or not key.strip():
         raise sim.InputError(f"--set {assignment}: should be KEY=VALUE, as in wind.speed=3")
     return key.strip(), parse_yaml(value, f"--set {key}")
 
@@ -113,8 +113,8 @@ def _exit_on_trouble() -> Iterator[None]:
     try:
         yield
     except sim.InputError as error:
-        typer.echo(f"quadloop: {error}", err=True)
+        terminal.say(f"quadloop: {error}", err=True)
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt as interrupt:
-        typer.echo(f"quadloop: {str(interrupt) or 'interrupted'}", err=True)
+        terminal.say(f"quadloop: {str(interrupt) or 'interrupted'}", err=True)
         raise typer.Exit(INTERRUPTED) from None

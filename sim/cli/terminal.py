@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -20,11 +21,19 @@ PLAIN_LINE_INTERVAL_S = 5.0
 COMPILING = "Compiling kernels for this machine. It happens once, and takes a minute or two."
 
 
+def say(text: str = "", err: bool = False) -> None:
+    """Print a line. A reader that has gone away must not end a flight or change the exit status."""
+    try:
+        typer.echo(text, err=err)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), (sys.stderr if err else sys.stdout).fileno())
+
+
 def print_table(title: str, rows: Mapping[str, str]) -> None:
-    typer.secho(title, bold=True)
+    say(typer.style(title, bold=True))
     width = max(map(len, rows), default=0)
     for name, text in rows.items():
-        typer.echo(f"  {name:<{width}}  {text}".rstrip())
+        say(f"  {name:<{width}}  {text}".rstrip())
 
 
 def print_summary(summary: Summary, folder: Path) -> None:
@@ -36,8 +45,8 @@ def print_summary(summary: Summary, folder: Path) -> None:
         rows[name] = rows.get(name, f"{'none':<10}") + _describe(check)
     print_table(f"{typer.style(verdict, fg=colour)} {summary.name}{seed}: {ending}", rows)
     pace = summary.sim_time_s / summary.wall_time_s
-    typer.echo(f"{summary.sim_time_s:.1f} s in {summary.wall_time_s:.1f} s, {pace:.1f}x real time")
-    typer.echo(f"Report: {folder / 'report.html'}")
+    say(f"{summary.sim_time_s:.1f} s in {summary.wall_time_s:.1f} s, {pace:.1f}x real time")
+    say(f"Report: {folder / 'report.html'}")
 
 
 def _describe(check: CheckResult) -> str:
@@ -50,7 +59,7 @@ def _describe(check: CheckResult) -> str:
 def progress() -> Iterator[Progress]:
     """A bar on a terminal, and plain lines elsewhere; both say when kernels are being compiled."""
     if not sys.stderr.isatty():
-        with _on_first_compile(lambda: typer.echo(COMPILING, err=True)):
+        with _on_first_compile(lambda: say(COMPILING, err=True)):
             yield _plain_lines()
         return
 
@@ -74,7 +83,7 @@ def _plain_lines() -> Progress:
         nonlocal last
         if time.monotonic() - last >= PLAIN_LINE_INTERVAL_S:
             last = time.monotonic()
-            typer.echo(f"{share:4.0%} {text}", err=True)
+            say(f"{share:4.0%} {text}", err=True)
 
     return show
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from autonomy.settings import unknown
 from sim.errors import InputError
 from sim.formats.yaml_file import dump_yaml, read_yaml
 from sim.scenario.library import Kind, bundled, find
@@ -23,13 +24,10 @@ def load_scenario(
 ) -> Scenario:
     """Read a bundled name or a path. `overrides` maps dotted keys to values."""
     tree = _read_with_parents(find("scenario", str(reference), Path()), ())
-    for key, value in (overrides or {}).items():
+    for key, value in sorted((overrides or {}).items(), key=lambda item: _depth(item[0])):
         _override(tree, key, deepcopy(value))
     if seed is not None:
         tree["seed"] = seed
-    for section in ("sensors", "checks"):
-        if isinstance(tree.get(section), dict):
-            tree[section] = {name: v for name, v in tree[section].items() if v is not None}
     try:
         return Scenario.model_validate(tree)
     except ValidationError as error:
@@ -68,7 +66,8 @@ def _read_with_parents(path: Path, children: tuple[Path, ...]) -> Tree:
     for key in ("world", "vehicle"):
         if isinstance(tree.get(key), str):
             parent.pop(key, None)
-    return _merged(parent, _with_names_expanded(tree, path.parent, str(path)))
+    merged = _merged(parent, _with_names_expanded(tree, path.parent, str(path)))
+    return _without_nulls(merged, _removable(parent), str(path))
 
 
 def _read_mapping(path: Path) -> Tree:
@@ -115,6 +114,7 @@ def _merged(parent: Tree, child: Tree) -> Tree:
 def _override(tree: Tree, key: str, value: Any) -> None:
     """Set a dotted key. A number in it picks an item of a list."""
     node: Any = tree
+    removable = _removable(tree)
     *parents, last = key.split(".")
     for part in parents:
         slot = _slot(node, part, key)
@@ -124,8 +124,35 @@ def _override(tree: Tree, key: str, value: Any) -> None:
         # Copied, because a YAML alias may share it with another key.
         node[slot] = {} if child is None else copy(child)
         node = node[slot]
-    node[_slot(node, last, key)] = value
-    _with_names_expanded(tree, Path(), "--set")
+    slot = _slot(node, last, key)
+    if slot == "type" and node.get("type", value) != value:
+        node.clear()
+    node[slot] = value
+    _without_nulls(_with_names_expanded(tree, Path(), "--set"), removable, "--set")
+
+
+def _depth(key: str) -> int:
+    """Broader overrides go first, so that none wipes out another."""
+    return key.removesuffix(".type").count(".")
+
+
+def _removable(tree: Tree) -> dict[str, list[str]]:
+    """The names of the sensors and of the checks."""
+    sections = {name: tree.get(name) for name in ("sensors", "checks")}
+    return {name: list(keys) if isinstance(keys, dict) else [] for name, keys in sections.items()}
+
+
+def _without_nulls(tree: Tree, removable: dict[str, list[str]], source: str) -> Tree:
+    """Null removes a sensor or a check that was there before."""
+    for section, names in _removable(tree).items():
+        for name in (name for name in names if tree[section][name] is None):
+            if name not in removable[section]:
+                problem = unknown("name", name, map(str, removable[section]))
+                raise InputError(
+                    f"{source}: {section}.{name}: null has nothing to remove: {problem}"
+                )
+            del tree[section][name]
+    return tree
 
 
 def _slot(node: Any, part: str, key: str) -> str | int:

@@ -20,6 +20,7 @@ from sim.render.imaging import ImagingSettings
 
 Rate = Annotated[Number, Field(ge=0.01, le=2000)]
 Latency = Annotated[Number, Field(ge=0, le=10)]
+Noise = Annotated[Number, Field(ge=0, le=100)]
 Offset = Annotated[Number, Field(ge=-10, le=10)]
 
 R_FORWARD_CAM = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
@@ -46,23 +47,23 @@ class ImuSpec(MountedSpec):
     """A gyro and an accelerometer that report their mean over each period."""
 
     type: Literal["imu"] = "imu"
-    rate_hz: Rate = Field(200.0, ge=20)
-    latency: Latency = 0.0
-    gyro_noise: NonNegative = 1.7e-4
+    rate_hz: Rate = Field(200.0, ge=50, le=2000)
+    latency: Number = Field(0.0, ge=0, le=0.02)
+    gyro_noise: Noise = 1.7e-4
     """rad/s/√Hz."""
-    gyro_walk: NonNegative = 2e-5
+    gyro_walk: Noise = 2e-5
     """Of the bias, rad/s²/√Hz."""
-    gyro_bias: NonNegative = 0.01
+    gyro_bias: Noise = 0.01
     """σ at turn-on, rad/s."""
-    gyro_vibration: NonNegative = 0.02
+    gyro_vibration: Noise = 0.02
     """From the rotors in hover, rms on each axis, rad/s."""
-    accel_noise: NonNegative = 2e-3
+    accel_noise: Noise = 2e-3
     """m/s²/√Hz."""
-    accel_walk: NonNegative = 3e-3
+    accel_walk: Noise = 3e-3
     """Of the bias, m/s³/√Hz."""
-    accel_bias: NonNegative = 0.08
+    accel_bias: Noise = 0.08
     """σ at turn-on, m/s²."""
-    accel_vibration: NonNegative = 0.5
+    accel_vibration: Noise = 0.5
     """From the rotors in hover, rms on each axis, m/s²."""
 
 
@@ -135,7 +136,7 @@ class LaserSpec(MountedSpec):
     """m."""
     max_range: Positive = 30.0
     """m."""
-    noise: NonNegative = 0.015
+    noise: Noise = 0.015
     """σ, m."""
 
 
@@ -145,11 +146,11 @@ class GpsSpec(MountedSpec):
     type: Literal["gps"] = "gps"
     rate_hz: Rate = 5.0
     latency: Latency = 0.1
-    position_noise: NonNegative = 1.5
+    position_noise: Noise = 1.5
     """σ of the wandering error on each axis under an open sky, m."""
     wander_time: Positive = 60.0
     """That error's correlation time, s."""
-    velocity_noise: NonNegative = 0.1
+    velocity_noise: Noise = 0.1
     """σ, m/s."""
 
 
@@ -159,9 +160,9 @@ class BarometerSpec(MountedSpec):
     type: Literal["barometer"] = "barometer"
     rate_hz: Rate = 20.0
     latency: Latency = 0.02
-    noise: NonNegative = 0.3
+    noise: Noise = 0.3
     """σ, m."""
-    drift: NonNegative = 1.0
+    drift: Noise = 1.0
     """σ of the wandering offset, m."""
     drift_time: Positive = 600.0
     """That offset's correlation time, s."""
@@ -177,7 +178,7 @@ class AltimeterSpec(MountedSpec):
     """m."""
     max_range: Positive = 30.0
     """m."""
-    noise: NonNegative = 0.01
+    noise: Noise = 0.01
     """σ, m."""
 
 
@@ -187,9 +188,9 @@ class MocapSpec(MountedSpec):
     type: Literal["mocap"] = "mocap"
     rate_hz: Rate = 100.0
     latency: Latency = 0.01
-    position_noise: NonNegative = 0.001
+    position_noise: Noise = 0.001
     """σ, m."""
-    rotation_noise_deg: NonNegative = 0.2
+    rotation_noise_deg: Noise = 0.2
     """σ."""
 
 

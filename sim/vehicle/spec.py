@@ -8,12 +8,17 @@ from pydantic import Field, model_validator
 
 from autonomy.control.airframe import Airframe
 from autonomy.geometry.vec3 import GRAVITY
-from autonomy.settings import NonNegative, Number, Positive, Settings
+from autonomy.settings import Number, Positive, Settings
 
 Length = Annotated[Number, Field(ge=0.01, le=5)]
+Inertia = Annotated[Number, Field(ge=1e-6, le=1e3)]
+RotorDrag = Annotated[Number, Field(ge=0, le=0.1)]
+BodyDrag = Annotated[Number, Field(ge=0, le=10)]
 
 IDLE_SHARE = 0.12
 """A running rotor's lowest speed, over its highest."""
+MAX_IDLE_LOAD = 0.3
+"""Of the weight."""
 
 PRESETS: dict[str, dict[str, Any]] = {
     "hummingbird": {
@@ -52,9 +57,9 @@ class VehicleSpec(Settings):
 
     type: Literal["hummingbird", "pelican"] = "hummingbird"
     """0.74 kg and 44 cm wide, or 1.9 kg and 55 cm wide."""
-    mass: Positive
+    mass: Number = Field(ge=0.01, le=200)
     """kg."""
-    inertia: tuple[Positive, Positive, Positive]
+    inertia: tuple[Inertia, Inertia, Inertia]
     """kg m², about the body's axes."""
     arm_length: Length
     """From the centre to a rotor's axis, m."""
@@ -66,17 +71,17 @@ class VehicleSpec(Settings):
     """Of the central box, m."""
     gear_height: Length
     """From the feet up to the centre of mass, m."""
-    thrust_coefficient: Positive
+    thrust_coefficient: Positive = Field(le=1)
     """N / (rad/s)²."""
-    torque_coefficient: Positive
+    torque_coefficient: Number = Field(ge=1e-13, le=1)
     """N m / (rad/s)²."""
-    max_rotor_speed: Positive
+    max_rotor_speed: Number = Field(ge=10, le=2e4)
     """rad/s."""
     motor_lag: Number = Field(0.03, ge=0.002, le=1)
     """The time constant of a rotor's speed, s."""
-    rotor_drag: tuple[NonNegative, NonNegative]
+    rotor_drag: tuple[RotorDrag, RotorDrag]
     """In a rotor's plane and along its axis, N / (m/s) / (rad/s)."""
-    body_drag: tuple[NonNegative, NonNegative, NonNegative]
+    body_drag: tuple[BodyDrag, BodyDrag, BodyDrag]
     """Along the body's axes, N / (m/s)²."""
     crash_speed: Positive = 2.0
     """A faster impact ends the flight, m/s."""
@@ -95,6 +100,11 @@ class VehicleSpec(Settings):
             raise ValueError(
                 f"the rotors lift {lift:.3g} kg at most, and the mass is {self.mass:g} kg; "
                 "lower mass, or raise thrust_coefficient or max_rotor_speed"
+            )
+        if IDLE_SHARE**2 * lift > MAX_IDLE_LOAD * self.mass:
+            raise ValueError(
+                f"the rotors lift {lift:.3g} kg, so even idling they would keep {self.mass:g} kg "
+                "from landing; raise mass, or lower thrust_coefficient or max_rotor_speed"
             )
         if self.gear_height < max(self.body_size[2] / 2, -self.rotor_height) + 0.02:
             raise ValueError(

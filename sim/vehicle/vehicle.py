@@ -37,6 +37,8 @@ class Vehicle:
         self.now_ns = 0
         self.events: list[Event] = []
         self.collisions = 0
+        self.touched_ns = 0
+        """When it last touched anything."""
         self.crash = ""
         """What wrecked the vehicle, if anything has."""
         self._spec, self._geometry = spec, geometry
@@ -89,7 +91,7 @@ class Vehicle:
             raise InputError("is no place to stand: move it to clear and level ground")
         self.state[VELOCITY:ATTITUDE] = self.state[BODY_RATE:ROTORS] = 0.0
         self.state = self._previous = self.state.copy()
-        self.now_ns = 0
+        self.now_ns = self.touched_ns = 0
 
     def _refuse_if_buried(self) -> None:
         if self._geometry.is_inside_solid(self.state[POSITION:VELOCITY]):
@@ -106,6 +108,7 @@ class Vehicle:
         return self._free_path <= 0
 
     def _judge(self, touch: Touch) -> None:
+        self.touched_ns = self.now_ns
         if not touch.gear_only:
             if self.now_ns - self._bumped_ns >= BUMP_GAP_NS:
                 self.collisions += 1

@@ -64,7 +64,7 @@ def test_it_recovers_from_nearly_upside_down():
         if tick % 5 == 0:
             estimate = Estimate(0, tuple(state[6:10]), tuple(state[:3]), tuple(state[3:6]), None, 0)
             controller.track(estimate, rest(np.zeros(3), 0.0), 0.01)
-        speeds = controller.rotor_speeds(tuple(state[10:13]), 0.002)
+        speeds = controller.rotor_speeds(tuple(state[10:13]), 0.0, 0.002)
         state = dynamics.step(model, state, speeds, (0.0, 0.0, 0.0), 0.002)
     assert np.abs(state[:9]).max() < 0.02
 
@@ -77,3 +77,10 @@ def test_it_tracks_a_fast_circle_in_wind_with_a_wrong_mass(vehicle):
     ending, log = finish(flight)
     assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
     assert measure(log)["tracking_error_rms_m"] < 0.04
+
+
+@pytest.mark.parametrize("vehicle", ["hummingbird", "pelican"])
+def test_it_flies_on_the_slowest_and_latest_imu_that_a_scenario_may_have(vehicle):
+    imu = {"sensors.imu0": {"type": "imu", "rate_hz": 50, "latency": 0.02}}
+    _, log = finish(on_mocap(["takeoff", {"circle": {"speed": 1.5}}], vehicle=vehicle, **imu))
+    assert measure(log)["tracking_error_rms_m"] < 0.05

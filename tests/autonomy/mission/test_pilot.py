@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from autonomy.mission import pilot
+from sim.evaluation.metrics import measure
 from tests.stage import HUMMINGBIRD, finish, on_mocap, seconds
 
 TABLE = {"centre": [2, 0, 0.35], "size": [1, 1, 0.7]}
@@ -64,3 +65,27 @@ def test_a_nan_starts_the_failsafe_and_never_full_throttle(broken, monkeypatch):
     assert f"the {broken} is not finite" in ending.reason
     assert log.truth.position[seconds(log.truth.stamps_ns) > 5, 2].max() < 1.3
     assert log.truth.position[-1, 2] < 0.2
+
+
+def test_a_fast_descent_is_not_taken_for_a_touchdown():
+    mission = [{"takeoff": {"height": 12, "speed": 4}}, {"land": {"speed": 3}}]
+    ending, log = finish(on_mocap(mission, vehicle={"crash_speed": 4}))
+    touchdown_ns = next(event.stamp_ns for event in log.events if event.text == "touchdown")
+    assert ending.outcome == "completed"
+    assert log.truth.position[log.truth.stamps_ns == touchdown_ns, 2] < 0.15
+
+
+def test_motors_stopped_in_mid_air_end_in_a_crash_and_not_a_pass(monkeypatch):
+    monkeypatch.setattr(pilot, "TOUCHDOWN_S", 0.0)
+    monkeypatch.setattr(pilot, "TOUCHDOWN_LOAD", 2.0)
+    assert finish(on_mocap([{"takeoff": {"height": 4}}, "land"]))[0].outcome == "crashed"
+
+
+@pytest.mark.parametrize("guarded", [True, False])
+def test_it_coasts_through_a_gap_in_the_imu(guarded, monkeypatch):
+    if not guarded:
+        monkeypatch.setattr("autonomy.stack.MAX_GYRO_AGE_NS", np.inf)
+    gap = {"sensor": "imu0", "kind": "blackout", "start": 5, "duration": 0.7}
+    _, log = finish(on_mocap(["takeoff", {"hover": {"duration": 4}}], faults=[gap]))
+    assert (measure(log)["max_tilt_deg"] < 20) == guarded
+    assert not any("late" in event.text for event in log.events)

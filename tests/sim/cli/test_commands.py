@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -35,6 +36,8 @@ def test_a_run_and_its_replay_go_under_runs(tmp_path):
     assert quadloop("replay", "runs/mocap-circle").exit_code == 0
     flown, replayed = (p.read_bytes() for p in tmp_path.glob("runs/*/estimate.tum"))
     assert flown == replayed
+    assert quadloop("replay", "runs/mocap-circle", "--start", "2.5", "--out", "late").exit_code == 0
+    assert json.loads((tmp_path / "late/summary.json").read_text())["metrics"]["ate_m"] < 0.005
     refused = quadloop("replay", "runs/mocap-circle", "--estimator", "fisheye-stereo")
     assert refused.exit_code == 2 and "needs two sensors of type camera" in refused.stderr
 
@@ -97,6 +100,26 @@ def test_ctrl_c_keeps_what_was_flown(tmp_path):
         False,
     )
     assert summary["sim_time_s"] > 0 and (tmp_path / "run/report.html").exists()
+
+
+def test_ctrl_c_while_the_results_are_written_loses_nothing(tmp_path, monkeypatch):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr("sim.running.preview_mesh", lambda *_: signal.raise_signal(signal.SIGINT))
+    exit_code = quadloop(*HOP, "--out", "run").exit_code
+    signal.signal(signal.SIGINT, previous)
+    assert exit_code == 130 and json.loads((tmp_path / "run/summary.json").read_text())["passed"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a file name")
+def test_a_closed_pipe_and_a_name_in_latin_1_change_nothing(tmp_path):
+    name = os.fsdecode(b"caf\xe9.yaml")
+    (tmp_path / name).write_text("extends: mocap-circle")
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-c", MAIN, "run", name, *HOP[2:]]
+    assert subprocess.run(command, stdout=writer, stderr=writer, check=False).returncode == 0
+    os.close(writer)
+    assert json.loads(next(tmp_path.glob("runs/*/summary.json")).read_text("utf-8"))["passed"]
 
 
 def test_help_loads_no_heavy_package():

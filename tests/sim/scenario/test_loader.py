@@ -70,6 +70,14 @@ def test_overrides_reach_into_names_lists_and_bare_steps(write):
     assert (scenario.world.size, scenario.mission[1].speed) == ((9, 7, 4), 1)
 
 
+def test_another_type_drops_the_old_types_values_but_no_other_override(write):
+    resolved = write(dump_scenario(load_scenario("mocap-circle")))
+    overrides = {"vehicle.motor_lag": 0.05, "vehicle.type": "pelican", "world.type": "forest"}
+    scenario = load_scenario(resolved, overrides)
+    assert (scenario.vehicle.mass, scenario.vehicle.motor_lag) == (1.9, 0.05)
+    assert scenario.world.size == (80, 80)
+
+
 def test_an_override_leaves_an_aliased_twin_alone(write):
     path = write(MINIMAL.replace("{type: mocap}}", "&m {type: mocap}, mocap1: *m}"))
     sensors = load_scenario(path, {"sensors.mocap1.rate_hz": 5}).sensors
@@ -86,11 +94,14 @@ def test_an_override_leaves_an_aliased_twin_alone(write):
         ("sensors.a/b", {"type": "imu"}, "sensors.a/b: a sensor's name"),
         ("sensors.c", {"type": "camera", "width": 10**6}, "sensors.c.width: should be less than"),
         ("sensors.c", {"type": "camera", "lens": "pinhole", "fov_deg": 185}, "cannot span 185°"),
-        ("vehicle.mass", -1, "vehicle.mass: should be greater than 0, not -1"),
+        ("vehicle.mass", -1, "vehicle.mass: should be greater than or equal to 0.01, not -1"),
         ("vehicle.mass", "heavy", "vehicle.mass: should be a number, not 'heavy'"),
         ("vehicle.mass", True, "vehicle.mass: should be a number"),
         ("vehicle.mass", float("nan"), "vehicle.mass: should be a finite number"),
         ("vehicle.mass", 5, "vehicle: the rotors lift 1.84 kg at most"),
+        ("vehicle.max_rotor_speed", 6000, "even idling"),
+        ("sensors.imu0.gyro_noise", 1e200, "gyro_noise: should be less than or equal to 100"),
+        ("sensors.imu1", None, "null has nothing to remove: unknown name 'imu1'"),
         ("vehicle", "pelikan", "vehicle.type: should be 'hummingbird' or 'pelican'"),
         ("start.position", [1, 2], "start.position.2: is missing"),
         ("world", "forrest", "world: unknown world 'forrest'; did you mean 'forest'?"),
