@@ -156,20 +156,21 @@ class Relocation(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """Start to estimate a number of a sensor's own, such as a scale or an offset."""
+    """Start to estimate numbers of a sensor's own, such as a scale or an offset."""
 
     stamp_ns: int
     source: str
     name: str
-    value: float
+    value: tuple[float, ...]
     sigma: float
     walk: float
     """Its random walk, per √s."""
 
     def apply(self, belief: Belief) -> Belief:
-        layout, kept = _replace_block(belief.layout, Block(self.name, (self.walk**2,)))
-        covariance = np.pad(belief.covariance[np.ix_(kept, kept)], (0, 1))
-        covariance[-1, -1] = self.sigma**2
+        size = len(self.value)
+        layout, kept = _replace_block(belief.layout, Block(self.name, (self.walk**2,) * size))
+        covariance = np.pad(belief.covariance[np.ix_(kept, kept)], (0, size))
+        covariance[-size:, -size:] = self.sigma**2 * np.eye(size)
         return Belief(belief.stamp_ns, np.append(belief.mean[kept], self.value), covariance, layout)
 
 

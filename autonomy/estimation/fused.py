@@ -21,7 +21,7 @@ from autonomy.messages import NS_PER_S, Event, Imu, Message
 
 LEVELLING_NS = 50_000_000
 """The first readings, averaged over this time, give the tilt."""
-GYRO_VIBRATION = 1.5e-4
+GYRO_VIBRATION = 3e-4
 """rad/s/√Hz, added to the data sheet's noise for the rotor tones that survive integration."""
 ACCEL_VIBRATION = 6e-3
 """m/s²/√Hz, likewise."""

@@ -31,13 +31,14 @@ def absolute_pose(mount: Pose, measured: Pose, states: Floats) -> Floats:
 def relative_pose(mount: Pose, measured: Pose, states: Floats) -> Floats:
     """For odometry that measures a sensor's pose in the frame of its keyframe.
 
-    `states` (s, 13) hold the IMU's pose, its pose at the keyframe, and the logarithm of the
-    odometry's scale. The residuals are in the keyframe's frame.
+    `states` (s, 16) hold the IMU's pose, its pose at the keyframe, the logarithm of the odometry's
+    scale, and a small turn of the mount. The residuals are in the keyframe's frame.
     """
     residuals = np.empty((len(states), 6))
     for i in range(len(states)):
-        q, p = _sensor_pose(states[i], mount)
-        q_key, p_key = _sensor_pose(states[i, 6:], mount)
+        twisted = quat.multiply(mount[0], quat.exp(vec3.load(states[i], 13))), mount[1]
+        q, p = _sensor_pose(states[i], twisted)
+        q_key, p_key = _sensor_pose(states[i, 6:], twisted)
         turned = quat.multiply(quat.inverse(q_key), q)
         moved = quat.unrotate(q_key, vec3.sub(p, p_key))
         moved = vec3.scale(math.exp(states[i, 12]), moved)

@@ -39,3 +39,9 @@ def from_roll_pitch_yaw(angles: Floats) -> Floats:
 def hat(a: Floats) -> Floats:
     """The matrix for which hat(a) @ b = a × b."""
     return np.array([[0.0, -a[2], a[1]], [a[2], 0.0, -a[0]], [-a[1], a[0], 0.0]])
+
+
+def between(target: Floats, source: Floats) -> Floats:
+    """The rotation that brings the vectors `source` (n, 3) closest to `target` (n, 3)."""
+    u, _, vt = np.linalg.svd(target.T @ source)
+    return np.asarray(u @ np.diag([1.0, 1.0, np.linalg.det(u @ vt)]) @ vt)

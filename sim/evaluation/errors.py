@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from autonomy.arrays import Bools, Floats, Ints
+from autonomy.geometry import so3
 from sim.log import Track
 
 MAX_GAP_NS = 250_000_000
@@ -65,8 +66,7 @@ def align(track: Track, reference: Track) -> Floats:
     T = np.eye(4)
     if known.any():
         source, target = track.position[known], target[known]
-        u, _, vt = np.linalg.svd((target - target.mean(axis=0)).T @ (source - source.mean(axis=0)))
-        T[:3, :3] = u @ np.diag([1.0, 1.0, np.linalg.det(u @ vt)]) @ vt
+        T[:3, :3] = so3.between(target - target.mean(axis=0), source - source.mean(axis=0))
         T[:3, 3] = target.mean(axis=0) - T[:3, :3] @ source.mean(axis=0)
     return T
 

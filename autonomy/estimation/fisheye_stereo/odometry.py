@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from autonomy.arrays import Bools, Bytes, Floats
+from autonomy.estimation.fisheye_stereo.lens_refiner import LensRefiner
 from autonomy.estimation.fisheye_stereo.local_map import PRIOR_SIGMA, LocalMap, directions
 from autonomy.estimation.fisheye_stereo.pose import MIN_LANDMARKS, Solution, solve_pose
 from autonomy.estimation.fisheye_stereo.stereo_rig import MATCH_SIGMA, Scale, StereoRig
-from autonomy.geometry import se3
+from autonomy.geometry import se3, so3
 from autonomy.geometry.lenses import Lens
 from autonomy.geometry.rays import lengths
 from autonomy.perception import patches, stereo
@@ -22,6 +23,8 @@ EPIPOLAR_TOLERANCE = 1.0
 """px, on top of what the gyro's bias may do."""
 MAPPING_PARALLAX = 2.0
 """px at a typical depth. Until the camera has moved so far, a frame adds nothing to the map."""
+REFINING_PARALLAX = 0.12
+"""rad at a typical depth, between the two views that refine the lens."""
 STEREO_DOUBT = 1.5
 """A stereo sighting's σ over the match's own, for what is left of the calibration's error."""
 SCALE_DRIFT = 0.01
@@ -36,8 +39,22 @@ MIN_NEARNESS = 0.15
 class Odometry:
     """Poses are in the map's own frame, which drifts, and starts anew after a failure."""
 
-    T_map_cam: Floats
-    has_map: bool
+    def __init__(self, lens: Lens, second_lens: Lens, T_main_second: Floats) -> None:
+        self.T_map_cam = np.eye(4)
+        self.has_map = False
+        self.failures: list[str] = []
+        """Why each map so far was given up."""
+        self.nearness = FIRST_NEARNESS
+        """One over the range of a typical landmark."""
+        self._refiner, self._sigma = LensRefiner(lens), TRACK_SIGMA * lens.pixel_angle
+        self._tracker = FeatureTracker(lens)
+        self._rig = StereoRig(second_lens, T_main_second)
+        self._map = LocalMap()
+        self._rays = np.empty((0, 3))
+        self._earlier, self._T_map_earlier = np.empty((0, 2)), np.eye(4)
+        """The features' pixels, or NaN, and the pose, when the lens was last refined."""
+        self._mapped_at = np.zeros(3)
+        self._rng = stream(0, "ransac")
 
     def step(self, image: Bytes, T_previous_cam: Floats, gyro_doubt: float) -> Solution | None:
         """Follow the camera into `image`, given its motion by the IMU. None if there is no map."""
@@ -79,20 +96,25 @@ class Odometry:
         self._triangulate_stereo(matches)
         return scale
 
-    def __init__(self, lens: Lens, second_lens: Lens, T_main_second: Floats) -> None:
-        self.T_map_cam = np.eye(4)
-        self.has_map = False
-        self.failures: list[str] = []
-        """Why each map so far was given up."""
-        self.nearness = FIRST_NEARNESS
-        """One over the range of a typical landmark."""
-        self._lens, self._sigma = lens, TRACK_SIGMA * lens.pixel_angle
-        self._tracker = FeatureTracker(lens)
-        self._rig = StereoRig(second_lens, T_main_second)
-        self._map = LocalMap()
-        self._rays = np.empty((0, 3))
-        self._mapped_at = np.zeros(3)
-        self._rng = stream(0, "ransac")
+    def refine_lens(self) -> Floats:
+        """Learn from the motion since the last time, if there has been enough.
+
+        A new centre turns the camera's axes a little. Returns that `T_old_new`.
+        """
+        T_old_new, T_earlier_cam = np.eye(4), se3.inverse(self._T_map_earlier) @ self.T_map_cam
+        if lengths(T_earlier_cam[:3, 3]) * self.nearness < REFINING_PARALLAX:
+            return T_old_new
+        pixels, old_rays = self._tracker.pixels, self._rays
+        self._rig.follow(self._refiner.refine(self._earlier, pixels, T_earlier_cam))
+        self._rays = self._refiner.lens.unproject(pixels)
+        T_old_new[:3, :3] = so3.between(old_rays, self._rays)
+        self.T_map_cam = self.T_map_cam @ T_old_new
+        self._earlier, self._T_map_earlier = pixels, self.T_map_cam
+        return T_old_new
+
+    @property
+    def _lens(self) -> Lens:
+        return self._refiner.lens
 
     def _track(
         self, image: Bytes, guess: Floats, R_previous_cam: Floats, gyro_doubt: float
@@ -147,6 +169,7 @@ class Odometry:
         if len(corners):
             rays = self._lens.unproject(corners)
             self._rays = np.concatenate([self._rays, rays])
+            self._earlier = np.concatenate([self._earlier, np.full_like(corners, np.nan)])
             self._anchor(rays)
 
     def _anchor(self, rays: Floats) -> None:
@@ -157,10 +180,11 @@ class Odometry:
         if not chosen.all():
             self._tracker.keep(chosen)
             self._map.keep(chosen)
-            self._rays = self._rays[chosen]
+            self._rays, self._earlier = self._rays[chosen], self._earlier[chosen]
 
     def _clear_map(self) -> None:
         self._map = LocalMap()
+        self._earlier, self._T_map_earlier = self._tracker.pixels, self.T_map_cam
         self._anchor(self._rays)
 
     def _fail(self, reason: str) -> None:

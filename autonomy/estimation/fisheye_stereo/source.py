@@ -19,7 +19,7 @@ from autonomy.geometry import se3
 from autonomy.messages import NS_PER_S, Event, Image, Message
 
 NAME = "fisheye-stereo"
-KEYFRAME, SCALE = f"{NAME}/keyframe", f"{NAME}/scale"
+KEYFRAME, SCALE, TWIST = f"{NAME}/keyframe", f"{NAME}/scale", f"{NAME}/twist"
 
 MIN_BASELINE = 0.02
 """m."""
@@ -35,15 +35,19 @@ KEYFRAME_TURN = 0.3
 """rad."""
 NOISE_FACTOR = 1.5
 """On the σ of the pose solve, which takes its errors as independent from frame to frame."""
-ROTATION_DRIFT = 2e-3
+ROTATION_DRIFT = 9e-4
 """rad, after a parallax or a turn of 1. The variance grows in proportion."""
-POSITION_DRIFT = 2e-3
+POSITION_DRIFT = 1.5e-3
 """Likewise, as a share of a typical range."""
-SCALE_SIGMA = 0.03
-SCALE_WALK = 1e-3
+SCALE_SIGMA = 0.02
+SCALE_WALK = 5e-4
 """Of the logarithm of the odometry's scale, which the accelerometer refines; per √s."""
 SETTLED_SCALE = 0.01
-"""The map's scale has settled when it is known to lie this near to the stereo pair's."""
+"""The map's scale is unsettled if it surely differs from the stereo pair's by more than this, or
+if the σ of their comparison is over twice this."""
+TWIST_SIGMA = 0.002
+TWIST_WALK = 1e-4
+"""Of the main camera's mount, whose error tilts the direction of travel; rad and rad/√s."""
 GATE = 60.0
 """Squared Mahalanobis length, of six dimensions."""
 MAX_REFUSALS = 3
@@ -98,6 +102,9 @@ class FisheyeStereoSource:
         aided = bool(
             solution and self._keyframe and self._fuse(solution, self._keyframe, stamp_ns, fusion)
         )
+        if aided and self._keyframe:
+            T_map_key = self._keyframe.T_map_cam @ self._odometry.refine_lens()
+            self._keyframe = self._keyframe._replace(T_map_cam=T_map_key)
         self._T_world_cam = fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam
         self._frame_ns = stamp_ns
         return aided
@@ -112,11 +119,16 @@ class FisheyeStereoSource:
             events.append(Event(second.stamp_ns, NAME, text))
 
     def _check_scale(self, second: Image, stamp_ns: int, fusion: FusionFilter) -> None:
+        if self._stereo_ns == 0:
+            fusion.add(Parameter(stamp_ns, NAME, TWIST, (0.0, 0.0, 0.0), TWIST_SIGMA, TWIST_WALK))
         self._stereo_ns = stamp_ns
         scale = self._odometry.step_stereo(second.pixels)
-        if scale and (self._keyframe is None or math.hypot(*scale) > SETTLED_SCALE):
+        unsettled = (
+            scale and max(abs(scale.log_ratio) - 2 * scale.sigma, scale.sigma / 2) > SETTLED_SCALE
+        )
+        if unsettled or (scale and self._keyframe is None):
             # What the filter has learnt of the scale holds no longer.
-            fusion.add(Parameter(stamp_ns, NAME, SCALE, 0.0, SCALE_SIGMA, SCALE_WALK))
+            fusion.add(Parameter(stamp_ns, NAME, SCALE, (0.0,), SCALE_SIGMA, SCALE_WALK))
 
     def _fuse(
         self, solution: Solution, key: _Keyframe, stamp_ns: int, fusion: FusionFilter
@@ -131,7 +143,9 @@ class FisheyeStereoSource:
         residual = partial(relative_pose, self._mount, se3.as_tuples(T_key_cam))
         noise_in_key = _turned(key.T_map_cam[:3, :3].T, noise)
         believed = fusion.add(
-            Measurement(stamp_ns, NAME, (POSE, KEYFRAME, SCALE), residual, noise_in_key, GATE)
+            Measurement(
+                stamp_ns, NAME, (POSE, KEYFRAME, SCALE, TWIST), residual, noise_in_key, GATE
+            )
         )
         self._refusals = 0 if believed else self._refusals + 1
         if parallax > KEYFRAME_PARALLAX or turn > KEYFRAME_TURN or self._refusals >= MAX_REFUSALS:

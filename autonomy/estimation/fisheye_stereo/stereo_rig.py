@@ -58,6 +58,10 @@ class StereoRig:
         R = so3.exp(self._correction[_ROTATION]) @ self._R
         return se3.pose(R, self._t + self._sideways @ self._correction[_OFFSET])
 
+    def follow(self, change: Floats) -> None:
+        """Follow the main lens's focal length and centre: matches show only the difference."""
+        self._correction[_FOCAL : _CENTRE.stop] -= change
+
     def rays(self, pixels: Floats, main_rays: Floats) -> Floats:
         """The rays of matches (n, 2) in the main camera's axes; NaN off the epipolar plane."""
         rays = self._rays(pixels)

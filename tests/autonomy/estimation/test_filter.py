@@ -102,13 +102,14 @@ def test_relative_poses_reveal_velocity_and_bias_but_not_position():
     bias = np.array([0.01, -0.02, 0.005])
     sigma = np.repeat([1e-3, 0.5, 0.1, 0.02, 1e-2], 3)
     fusion = filter_after([Imu("imu0", 0, bias, UPWARD)], sigma=sigma)
-    fusion.add(Parameter(0, "odometry", "scale", 0.0, 0.01, 0.0))
+    fusion.add(Parameter(0, "odometry", "scale", (0.0,), 0.01, 0.0))
+    fusion.add(Parameter(0, "odometry", "twist", (0.0, 0.0, 0.0), 0.001, 0.0))
     fusion.add(Clone(0, "odometry", "key", np.zeros((6, 6))))
     unmoved = partial(relative_pose, IDENTITY, IDENTITY)
     for k in range(1, 1001):
         fusion.add_imu(Imu("imu0", k * STEP_NS, bias, UPWARD))
         if k % 10 == 0:
-            blocks = (POSE, "key", "scale")
+            blocks = (POSE, "key", "scale", "twist")
             assert fusion.add(
                 Measurement(k * STEP_NS, "odometry", blocks, unmoved, 1e-6 * np.eye(6))
             )

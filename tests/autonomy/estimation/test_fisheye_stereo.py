@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from autonomy.estimation.fisheye_stereo import pose
+from autonomy.estimation.fisheye_stereo.lens_refiner import LensRefiner
 from autonomy.estimation.fisheye_stereo.local_map import LocalMap, directions
 from autonomy.estimation.fisheye_stereo.stereo_rig import StereoRig
 from autonomy.geometry import se3, so3
@@ -114,3 +115,15 @@ def test_the_rig_tells_a_wrong_scale_from_a_wrong_calibration(points, rng):
     scale = rig.calibrate(pixels, rays, 1 / (1.06 * ranges), np.full(200, 0.005))
     assert np.exp(scale.log_ratio) == pytest.approx(1.06, abs=0.015)
     assert stereo_scale() == pytest.approx(1, abs=0.02)
+
+
+def test_motion_reveals_a_wrong_focal_length_and_centre(points, rng):
+    wrong = {"fx": 116.4, "fy": 116.4, "cx": 187.1, "cy": 119.9}
+    refiner = LensRefiner(LENS.model_copy(update=wrong))
+    for _ in range(60):
+        T = se3.pose(so3.exp(rng.normal(0, 0.1, 3)), rng.normal((0, 0, 0.5), 0.1))
+        views = LENS.project(np.stack([points, (points - T[:3, 3]) @ T[:3, :3]]))
+        rough = T @ se3.pose(so3.exp(rng.normal(0, 5e-4, 3)), rng.normal(0, 1e-3, 3))
+        refiner.refine(*(views + rng.normal(0, 0.1, views.shape)), rough)
+    for key in wrong:
+        assert getattr(refiner.lens, key) == pytest.approx(getattr(LENS, key), abs=0.15)
