@@ -1,5 +1,6 @@
 """Drives a flight or a replay to its end, whatever that is, so that its results can be kept."""
 
+import gc
 import signal
 import threading
 import time
@@ -7,6 +8,8 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from numba.core import event
 
 from sim.errors import InputError
 from sim.summary import Ending
@@ -20,20 +23,30 @@ _STEPS_BETWEEN_REPORTS = 25
 def step_to_the_end(
     step: Callable[[], Ending | None], report: Callable[[], None], interrupt: threading.Event
 ) -> tuple[Ending, float]:
-    """Call `step` until it gives an ending. Returns that, and the wall time taken."""
+    """Call `step` until it gives an ending. Returns that, and the wall time taken.
+
+    The time leaves out compiling kernels and loading them, which a process does once.
+    """
     began, count = time.perf_counter(), 0
+    # A full collection would spend 0.1 s on the imported packages, which hold no garbage.
+    gc.freeze()
+    timer = event.TimingListener()
     try:
-        while (ending := step()) is None and not interrupt.is_set():
-            count += 1
-            if count % _STEPS_BETWEEN_REPORTS == 0:
-                report()
+        with event.install_listener("numba:compiler_lock", timer):
+            while (ending := step()) is None and not interrupt.is_set():
+                count += 1
+                if count % _STEPS_BETWEEN_REPORTS == 0:
+                    report()
     except InputError:
         raise
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{Path(place.filename).name}, line {place.lineno}"
         ending = Ending("error", f"{type(error).__name__} in {where}: {error}")
-    return ending or Ending("interrupted", "Ctrl-C"), time.perf_counter() - began
+    finally:
+        gc.unfreeze()
+    wall_time_s = time.perf_counter() - began - (timer.duration if timer.done else 0.0)
+    return ending or Ending("interrupted", "Ctrl-C"), wall_time_s
 
 
 @contextmanager

@@ -36,7 +36,7 @@ class Summary(BaseModel, frozen=True):
     """None for a real data set."""
     sim_time_s: float
     wall_time_s: float
-    """Of the flight or replay itself, without building the world or writing the report."""
+    """Of the flight or replay itself, without building the world, loading kernels or writing."""
     sensors_used: dict[str, str]
     metrics: dict[str, float]
     checks: dict[str, CheckResult]
