@@ -19,8 +19,12 @@ _REORDERING = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
 def kernel(function: F) -> F:
-    """Compile `function`, with IEEE arithmetic."""
-    return cast(F, numba.njit(**_OPTIONS)(function))
+    """Compile `function`, with IEEE arithmetic.
+
+    Unless told, numba gives a function the fast-math of its first caller, and caches that. Results
+    would then depend on which scenario was the first ever flown.
+    """
+    return cast(F, numba.njit(fastmath=False, **_OPTIONS)(function))
 
 
 def fast_kernel(function: F) -> F:
@@ -30,7 +34,7 @@ def fast_kernel(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Compile a small helper into each caller, so that arrays pass to it at no cost."""
-    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(F, numba.njit(inline="always", fastmath=False, **_OPTIONS)(function))
 
 
 # The decorators below are for code that allocates nothing, and so need not count references. It
