@@ -12,6 +12,8 @@ FIXING_PARALLAX = 0.05
 """rad. The median parallax since the last fixed state that fixes another."""
 FIXING_OVERLAP = 0.6
 """So does having under this share of the last fixed state's features left, as in a turn."""
+FLOATING_GROUP = 3
+"""States that are not fixed leave so many at a time, since one alone says nothing of the motion."""
 OLD_STATES = 18
 """A landmark leaves with the oldest state. Its sightings in so many states go into the prior."""
 
@@ -28,8 +30,11 @@ class Slider:
         window, fixed = self._window, self._fixed
         while len(fixed) < len(window):
             fixed.append(not self._two_way or self._has_moved(len(fixed)))
-        for index in reversed(range(1, len(fixed) - RECENT_STATES)):
-            if not fixed[index]:
+        floating = [k for k in range(1, len(fixed) - RECENT_STATES) if not fixed[k]]
+        if len(floating) >= FLOATING_GROUP:
+            seen = window.landmarks.seen
+            window.absorb(seen & np.isin(np.arange(len(seen)), floating)[:, None])
+            for index in reversed(floating):
                 self._remove(index)
         while len(window) >= MAX_STATES:
             seen = window.landmarks.seen
