@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Bools, Floats
-from autonomy.compiled import fast_kernel, kernel
+from autonomy.compiled import fast_kernel, inlined, kernel
 from autonomy.geometry import cholesky, vec3
 from autonomy.geometry.vec3 import Vec3
 
@@ -25,7 +25,7 @@ HUBER = 2.0
 
 # A sighting's row holds its derivatives by the calibration and the pose, the residual, and its
 # derivatives by the landmark.
-_TURN, _SHIFT, _RESIDUAL, _OWN = (CALIBRATION + at for at in (0, 3, 6, 7))
+_TURN, _SHIFT, _RESIDUAL, _OWN, _ROW = (CALIBRATION + at for at in (0, 3, 6, 7, 10))
 _BEHIND = 1e3  # The error, in σ, that stands for a landmark behind the camera.
 
 
@@ -91,10 +91,10 @@ def _eliminate(
 ) -> float:
     """Add [J r]ᵀ [J r] to `direct`, and fill the rest of a `Reduced`. Returns the cost."""
     cameras, (direct, lower, coupling, errors) = Cameras(*camera_values), results
-    rows, own = np.empty((2, _OWN + 3)), np.empty((3, 3))
-    columns, last = np.arange(_OWN), len(direct) - 1
-    columns[_RESIDUAL] = last
-    cost = 0.0
+    rows, own = np.empty((2, _ROW)), np.empty((3, 3))
+    # Each state's share of `direct`, in whole rows so that the sums vectorise.
+    shares = np.zeros((len(seen), _OWN, _ROW))
+    last, cost = len(direct) - 1, 0.0
     for m in range(len(landmarks)):
         own.fill(0.0)
         for k in range(len(seen)):
@@ -104,12 +104,10 @@ def _eliminate(
             loss = error * error / 2 if error < HUBER else HUBER * (error - HUBER / 2)
             cost += priors[m, 2] * loss
             weight = 0.0 if error >= _BEHIND else priors[m, 2] * min(1.0, HUBER / (error + 1e-12))
-            for i in range(6):
-                columns[_TURN + i] = CALIBRATION + 6 * k + i
             for j in range(_OWN):
-                x, y, column = weight * rows[0, j], weight * rows[1, j], columns[j]
-                for i in range(_OWN):
-                    direct[column, columns[i]] += x * rows[0, i] + y * rows[1, i]
+                x, y, column = weight * rows[0, j], weight * rows[1, j], _column(j, k, last)
+                for i in range(_ROW):
+                    shares[k, j, i] += x * rows[0, i] + y * rows[1, i]
                 for i in range(3):
                     coupling[m, i, column] += x * rows[0, _OWN + i] + y * rows[1, _OWN + i]
             for axis in range(2):
@@ -126,7 +124,17 @@ def _eliminate(
         cholesky.forward(factor, coupling[m])
         for i in range(3):
             vec3.store(lower[m, i], 0, vec3.row(factor, i))
+    for k in range(len(seen)):
+        for j in range(_OWN):
+            for i in range(_OWN):
+                direct[_column(j, k, last), _column(i, k, last)] += shares[k, j, i]
     return cost
+
+
+@inlined
+def _column(entry: int, state: int, last: int) -> int:
+    """Where an entry of a sighting's row belongs among the variables and the residual."""
+    return entry if entry < _TURN else last if entry == _RESIDUAL else entry + 6 * state
 
 
 @kernel
