@@ -121,6 +121,8 @@ def _default(model: type[BaseModel], name: str, field: FieldInfo) -> str:
         return " or ".join(f"`{json.dumps(preset[name])}`" for preset in PRESETS.values())
     if model is PackSpec and field.is_required():
         return " or ".join(f"`{json.dumps(pack[name])}`" for pack in PACKS.values())
+    if "poses" in model.model_fields and field is model.model_fields["poses"]:
+        return "from `file`"
     if field.is_required():
         return "required"
     if isinstance(field.default, BaseModel):

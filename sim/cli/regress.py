@@ -105,8 +105,9 @@ def _print_failures(results: "list[Result]") -> None:
 def _print_totals(regression: "Regression", out: Path, saved_to: Path | None) -> None:
     results = regression.results
     terminal.say()
-    for note in sorted({result.note for result in results} - {""}):
-        _print_note(note, [result.name for result in results if result.note == note])
+    passed = [result for result in results if result.status == "passed"]  # The others said theirs.
+    for note in sorted({result.note for result in passed} - {""}):
+        _print_note(note, [result.name for result in passed if result.note == note])
     if regression.not_flown:
         _print_note("in the baseline, but not flown", [name for name, _ in regression.not_flown])
     if saved_to:
