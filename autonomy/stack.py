@@ -10,6 +10,7 @@ from autonomy.control import Airframe, Controller
 from autonomy.control.fallback import Fallback
 from autonomy.estimation import Estimate, Estimator, Initialization
 from autonomy.geometry.vec3 import ZERO
+from autonomy.mapping.system import Mapping
 from autonomy.messages import NS_PER_S, Event, Message
 from autonomy.mission.pilot import MAX_UNAIDED_S, MOTORS_OFF, Pilot, usable
 from autonomy.mission.steps import Step
@@ -31,12 +32,14 @@ class Stack:
         frame: Airframe,
         calibration: Calibration,
         release_ns: float | None = None,
+        mapping: Mapping | None = None,
     ) -> None:
         """`release_ns` is when it is let go in mid-air: inf for never, and None if it stands."""
         self.pilot = Pilot(mission, frame.gear_height, release_ns)
         self.estimate: Estimate | None = None
         """What the position loop last flew on."""
         self.order = MOTORS_OFF
+        self.mapping = mapping
         self._estimator = estimator
         self._controller = controller
         self._frame, self._calibration = frame, calibration
@@ -48,6 +51,8 @@ class Stack:
 
     def receive(self, message: Message) -> None:
         self._estimator.receive(message)
+        if self.mapping:
+            self.mapping.receive(message)
         if self._fallback:
             self._fallback.receive(message)
 
@@ -73,7 +78,8 @@ class Stack:
 
     @property
     def events(self) -> list[Event]:
-        return self.pilot.events + self._estimator.events + self._events
+        mapped = self.mapping.events if self.mapping else []
+        return self.pilot.events + self._estimator.events + mapped + self._events
 
     @property
     def failure(self) -> str:
@@ -86,6 +92,8 @@ class Stack:
     def _position_loop(self, now_ns: int, imu_silent: bool) -> None:
         controller, last = self._controller, self.estimate
         self.estimate = self._estimator.estimate(now_ns)
+        if self.mapping and self.estimate:
+            self.mapping.advance(self.estimate)
         self.order = self.pilot.order(now_ns, self.estimate, controller.load)
         coasting = imu_silent and self.order is not MOTORS_OFF
         if coasting and not self._coasting:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -91,9 +92,10 @@ class Flight:
         self.stack = _stack(scenario, self.calibration, release_ns)
 
     def log(self) -> Log:
+        atlas = self.stack.mapping.finish() if self.stack.mapping else None
         faults = self._sensors.events(self.observed_ns) + self.conditions.events(self.observed_ns)
         events = self.stack.events + self.vehicle.events + faults
-        return self._logbook.log(events, self.stack.initialization)
+        return replace(self._logbook.log(events, self.stack.initialization), atlas=atlas)
 
     def _observe(self, now_ns: int) -> Ending | None:
         """Log the true, estimated and desired state, and judge whether the flight is over."""
@@ -150,7 +152,10 @@ def _stack(scenario: Scenario, calibration: Calibration, release_ns: float | Non
         raise InputError(f"sensors: the estimator {scenario.stack.estimator} {error}") from None
     airframe = _told_airframe(scenario)
     controller = CONTROLLERS[scenario.stack.controller](airframe)
-    return Stack(estimator, controller, scenario.mission, airframe, calibration, release_ns)
+    mapping = scenario.stack.mapping(calibration)
+    return Stack(
+        estimator, controller, scenario.mission, airframe, calibration, release_ns, mapping
+    )
 
 
 def _told_airframe(scenario: Scenario) -> Airframe:

@@ -9,6 +9,7 @@ import numpy as np
 from autonomy.arrays import Bools, Floats, Ints
 from autonomy.calibration import Calibration
 from autonomy.estimation import Estimate, Initialization
+from autonomy.mapping.interface import Atlas
 from autonomy.messages import Event, Message
 from sim.pictures import Frame
 
@@ -56,6 +57,8 @@ class Log:
     initialization: Initialization | None = None
     max_unaided_s: float | None = None
     """The longest that an estimate had rested on the IMU alone; None if there never was one."""
+    atlas: Atlas | None = None
+    """The pose graph and the occupancy map, where either was built."""
 
 
 class Delivery(NamedTuple):

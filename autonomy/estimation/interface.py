@@ -20,6 +20,8 @@ class Estimate(NamedTuple):
     """(9, 9) of the errors in rotation, position and velocity."""
     unaided_s: float
     """How long the estimate has rested on the IMU alone."""
+    floor_height: float | None = None
+    """The z of the floor of the storey that it is on, if the estimator knows of floors."""
 
 
 class Initialization(NamedTuple):

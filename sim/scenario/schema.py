@@ -3,24 +3,29 @@
 import re
 from collections.abc import Iterable
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainSerializer,
     PlainValidator,
+    StrictBool,
     TypeAdapter,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
+from autonomy.calibration import Calibration
 from autonomy.control import CONTROLLERS
-from autonomy.estimation import ESTIMATORS
+from autonomy.estimation import ESTIMATORS, UnsuitableSensors
+from autonomy.mapping.options import MapSettings
 from autonomy.mission.steps import STEPS, Hover, Land, Step, Takeoff, WaitForEstimate
-from autonomy.settings import Count, Number, Settings, unknown
+from autonomy.settings import Count, Number, Settings, switch, unknown
 from sim.campaign.vary import MinPassPercent, Vary
+from sim.errors import InputError
 from sim.evaluation.metrics import METRICS
 from sim.sensors.fault_spec import SensorFault
 from sim.sensors.spec import CalibrationError, Origin, SensorSpec
@@ -28,6 +33,9 @@ from sim.starts.spec import Carried, Standing, StartSpec
 from sim.vehicle.faults import VehicleFault
 from sim.vehicle.spec import VehicleSpec, WindSpec
 from sim.world.spec import WorldSpec
+
+if TYPE_CHECKING:
+    from autonomy.mapping.system import Mapping
 
 FORMAT_VERSION = 1
 DEFAULT_SEED = 1
@@ -84,11 +92,15 @@ class StackSpec(Settings):
     """The parts of the flight stack, by name."""
 
     estimator: Annotated[str, _one_of("estimator", ESTIMATORS)] = "fisheye-stereo"
-    """`fisheye-stereo`, `mono-vins` or `mocap`."""
+    """`fisheye-stereo`, `mono-vins`, `laser` or `mocap`."""
     estimator_options: dict[str, Any] = Field({}, validate_default=True)
     """The [estimator's own keys](#estimator-options)."""
     controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
     """`geometric`."""
+    slam: StrictBool | None = None
+    """Close loops, on the laser or else on the cameras. If left out: with the `laser` estimator."""
+    map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
+    """Build the occupancy map: `true`, or its keys. The `laser` estimator and `goto` always do."""
 
     @field_validator("estimator_options")
     @classmethod
@@ -96,6 +108,20 @@ class StackSpec(Settings):
         if "estimator" not in info.data:
             return given
         return ESTIMATORS[info.data["estimator"]].options.model_validate(given).model_dump()
+
+    def mapping(self, calibration: Calibration, navigating: bool = False) -> "Mapping | None":
+        """None if it needs none. Raises `InputError` if the sensors do not serve."""
+        on_laser = self.estimator == "laser"
+        slam = on_laser if self.slam is None else self.slam
+        voxels = self.map or (MapSettings() if on_laser or navigating else None)
+        if not (slam or voxels):
+            return None
+        from autonomy.mapping.system import Mapping
+
+        try:
+            return Mapping(calibration, slam, voxels)
+        except UnsuitableSensors as error:
+            raise InputError(f"sensors: {error}") from None
 
 
 class Check(Settings):
