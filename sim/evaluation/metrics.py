@@ -32,6 +32,13 @@ METRICS = {
     "init_gravity_error_deg": "The first estimate's error in the way up, in the body frame",
     "init_velocity_error_m_s": "The first estimate's error in velocity, in the body frame",
     "init_scale_error_percent": "The error in the size of the motion that it initialized on",
+    "max_estimate_step_m": "The largest step between consecutive estimates beyond the true motion",
+    "return_error_m": "The true distance from where the flight began to where it ended",
+    "slam_ate_m": "`ate_m` of the poses that SLAM corrected",
+    "slam_final_error_m": "`final_error_m` of the poses that SLAM corrected",
+    "loop_closures": "The loop closures that SLAM believes at the end",
+    "false_closures": "Those of them that are off by over 0.3 m or 5°, plus their own 3σ",
+    "map_precision_percent": "The occupied voxels within 0.15 m of a true surface, unaligned",
 }
 """† Over the mission without its starts and landings. ‡ Likewise, and on the worst axis."""
 

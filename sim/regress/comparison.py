@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from sim.summary import Summary
+from sim.summary import CheckResult, Summary
 
 DIGITS = 4
 """Significant digits that a baseline keeps."""
@@ -38,8 +38,15 @@ ERRORS = {
     "init_gravity_error_deg": Floor(0.5),
     "init_velocity_error_m_s": Floor(0.05),
     "init_scale_error_percent": Floor(3.0),
+    "max_estimate_step_m": Floor(0.05),
+    "slam_ate_m": Floor(0.02, 0.0005),
+    "slam_final_error_m": Floor(0.05, 0.001),
+    "false_closures": Floor(0.0),
 }
 """Higher is worse."""
+
+MERITS = {"map_precision_percent": Floor(3.0)}
+"""Lower is worse. The tolerance is a share of what the baseline lacks of 100 %."""
 
 TRAITS = {
     "distance_m": Floor(0.2),
@@ -47,6 +54,8 @@ TRAITS = {
     "mean_speed_m_s": Floor(0.05),
     "max_tilt_deg": Floor(3.0),
     "min_height_m": Floor(0.3),
+    "return_error_m": Floor(0.05, 0.001),
+    "loop_closures": Floor(3.0, 0.1),
 }
 """Neither way is worse, unless the scenario has a check: then it is the way towards a bound."""
 
@@ -63,17 +72,22 @@ def regressions(
         if name not in metrics:
             yield f"{name} has no value, and the baseline has {before:g}"
             continue
-        floor = ERRORS.get(name) or TRAITS.get(name, Floor(0.0))
-        slack = max(
-            abs(before) * tolerance_percent / 100, floor.fixed + floor.per_metre * drifting_m
-        )
-        now, check = metrics[name], summary.checks.get(name)
-        higher_is_worse = name in ERRORS or (check is not None and check.max is not None)
-        lower_is_worse = name not in ERRORS and check is not None and check.min is not None
+        floor = (ERRORS | MERITS | TRAITS).get(name, Floor(0.0))
+        size = abs(100 - before if name in MERITS else before)
+        slack = max(size * tolerance_percent / 100, floor.fixed + floor.per_metre * drifting_m)
+        now = metrics[name]
+        higher_is_worse, lower_is_worse = _worse_ways(name, summary.checks.get(name))
         if higher_is_worse and now > before + slack:
             yield f"{name} rose from {before:g} to {now:g}; up to {before + slack:.4g} would pass"
         if lower_is_worse and now < before - slack:
             yield f"{name} fell from {before:g} to {now:g}; down to {before - slack:.4g} would pass"
+
+
+def _worse_ways(name: str, check: CheckResult | None) -> tuple[bool, bool]:
+    """Whether a higher value is worse, and whether a lower one is."""
+    if name in ERRORS or name in MERITS or check is None:
+        return name in ERRORS, name in MERITS
+    return check.max is not None, check.min is not None
 
 
 def rounded(metrics: Mapping[str, float]) -> dict[str, float]:

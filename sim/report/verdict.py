@@ -11,6 +11,8 @@ OUTCOMES: dict[Outcome, str] = {
     "crashed": "The vehicle crashed",
     "diverged": "The estimate diverged",
     "estimate_lost": "The estimate was lost",
+    "goal_missed": "A goal was not reached",
+    "low_battery": "It landed early on a low battery",
     "timeout": "Time ran out",
     "interrupted": "The run was interrupted",
     "error": "The run stopped on an error",

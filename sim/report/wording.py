@@ -19,6 +19,7 @@ _SPELLINGS = {
     "gps": "GPS",
     "imu": "IMU",
     "nees": "NEES",
+    "slam": "SLAM",
     "sigma": "σ",
     "std": "σ",
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from sim.evaluation.metrics import METRICS
-from sim.regress.comparison import ERRORS, TRAITS, regressions, rounded
+from sim.regress.comparison import ERRORS, MERITS, TRAITS, regressions, rounded
 from sim.summary import CheckResult, Summary
 
 
@@ -26,13 +26,13 @@ def worse(before, now, tolerance=25, estimator="mocap", **checks):
 
 
 def test_every_metric_has_a_direction_and_a_floor():
-    assert sorted([*ERRORS, *TRAITS]) == sorted(METRICS)
+    assert sorted([*ERRORS, *MERITS, *TRAITS]) == sorted(METRICS)
 
 
 def test_the_docs_give_every_floor():
     page = (Path(__file__).parents[3] / "docs/regression.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+)` \| (?:higher|‡) \| ([\d.]+) \| ([\d.]*) ?\|$", page, re.M)
-    assert {name: (float(a), float(b or 0)) for name, a, b in rows} == ERRORS | TRAITS
+    assert {name: (float(a), float(b or 0)) for name, a, b in rows} == ERRORS | MERITS | TRAITS
 
 
 @pytest.mark.parametrize(
