@@ -1,0 +1,124 @@
+"""Least squares over poses, by gtsam, and the choice of which loop closures to believe.
+
+A choice is judged by its truncated cost: the χ² of the odometry and of each believed closure,
+plus `GATE` for each closure that is not believed.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import gtsam
+import numpy as np
+
+from autonomy.arrays import Floats
+
+GATE = 22.46
+"""The χ² that an honest error with six degrees of freedom exceeds once in a thousand times."""
+ANCHOR_SIGMA = 1e-4
+"""m and rad, of the first node, which fixes the frame."""
+TILT_SIGMA = 0.01
+"""rad, of the estimator's roll and pitch."""
+MAX_ITERATIONS = 50
+TOLERANCE = 1e-3
+"""A step that lowers the cost by less than this, or than this share of it, is the last."""
+FIRST_DAMPING = 1e-9
+"""A long chain bends very easily, and the usual damping would hold it back."""
+
+_UP = gtsam.Unit3(np.array([0.0, 0.0, 1.0]))
+
+
+class Closure(NamedTuple):
+    """A measurement of one node from an earlier one, whose place it has come back to."""
+
+    earlier: int
+    later: int
+    T_earlier_later: Floats
+    covariance: Floats
+    """(6, 6) of the rotation and then the position, in the later body's frame."""
+
+
+class Solution(NamedTuple):
+    values: Any
+    """The poses, as gtsam's `Values`."""
+    believed: tuple[int, ...]
+    """Indices of closures, rising."""
+
+
+class Solver:
+    """Holds the factors. Which closures count, and where the poses are, is in a `Solution`."""
+
+    def __init__(self) -> None:
+        self._trusted = gtsam.NonlinearFactorGraph()
+        """All but the closures."""
+        self._closures: list[Any] = []
+        self._yielding: list[Any] = []
+        """The closures again, under a loss that lets go of one that does not fit."""
+
+    def contest(self, start: Any, backed: Sequence[int]) -> Solution:
+        """Choose afresh among all closures, from the poses `start` bent to fit those `backed`."""
+        values = self.solve(start, backed).values if backed else start
+        values = _minimise(self._graph(self._yielding), values)
+        fitting = [index for index in range(len(self._closures)) if self.fits(index, values)]
+        return self.solve(values, fitting)
+
+    def solve(self, start: Any, believed: Sequence[int]) -> Solution:
+        graph = self._graph([self._closures[index] for index in believed])
+        return Solution(_minimise(graph, start), tuple(sorted(believed)))
+
+    def cost(self, solution: Solution) -> float:
+        """The truncated cost."""
+        kept = sum(self.misfit(index, solution.values) for index in solution.believed)
+        dropped = GATE * (len(self._closures) - len(solution.believed))
+        return float(2 * self._trusted.error(solution.values) + kept + dropped)
+
+    def misfit(self, closure: int, values: Any) -> float:
+        """A closure's χ²."""
+        return float(2 * self._closures[closure].error(values))
+
+    def fits(self, closure: int, values: Any) -> bool:
+        return self.misfit(closure, values) < GATE
+
+    def anchor(self, node: int, T_map_body: Floats) -> None:
+        noise = gtsam.noiseModel.Isotropic.Sigma(6, ANCHOR_SIGMA)
+        self._trusted.add(gtsam.PriorFactorPose3(node, gtsam.Pose3(T_map_body), noise))
+
+    def hold_upright(self, node: int, up_body: Floats) -> None:
+        noise = gtsam.noiseModel.Isotropic.Sigma(2, TILT_SIGMA)
+        self._trusted.add(gtsam.AttitudeFactorPose3(node, _UP, noise, gtsam.Unit3(up_body)))
+
+    def add_odometry(self, node: int, T_previous_body: Floats, covariance: Floats) -> None:
+        noise = gtsam.noiseModel.Gaussian.Covariance(covariance)
+        step = gtsam.Pose3(T_previous_body)
+        self._trusted.add(gtsam.BetweenFactorPose3(node - 1, node, step, noise))
+
+    def add_closure(self, closure: Closure) -> None:
+        noise = gtsam.noiseModel.Gaussian.Covariance(closure.covariance)
+        # Dynamic covariance scaling (Agarwal et al.), which is least squares up to χ² = 1.
+        robust = gtsam.noiseModel.Robust.Create(gtsam.noiseModel.mEstimator.DCS.Create(1.0), noise)
+        ends = closure.earlier, closure.later, gtsam.Pose3(closure.T_earlier_later)
+        self._closures.append(gtsam.BetweenFactorPose3(*ends, noise))
+        self._yielding.append(gtsam.BetweenFactorPose3(*ends, robust))
+
+    def _graph(self, closures: Sequence[Any]) -> Any:
+        graph = gtsam.NonlinearFactorGraph(self._trusted)
+        for factor in closures:
+            graph.add(factor)
+        return graph
+
+
+def poses_of(values: Any) -> Floats:
+    """(n, 4, 4), in order of node."""
+    rows = gtsam.utilities.extractPose3(values)
+    poses = np.tile(np.eye(4), (len(rows), 1, 1))
+    poses[:, :3, :3] = rows[:, :9].reshape(-1, 3, 3)
+    poses[:, :3, 3] = rows[:, 9:]
+    return poses
+
+
+def _minimise(graph: Any, start: Any) -> Any:
+    settings = gtsam.LevenbergMarquardtParams()
+    settings.setMaxIterations(MAX_ITERATIONS)
+    settings.setRelativeErrorTol(TOLERANCE)
+    settings.setAbsoluteErrorTol(TOLERANCE)
+    settings.setlambdaInitial(FIRST_DAMPING)
+    return gtsam.LevenbergMarquardtOptimizer(graph, start, settings).optimize()
