@@ -1,0 +1,1 @@
+"""SLAM on a scanning laser, over several floors (Shen, §3.3)."""
