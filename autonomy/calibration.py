@@ -76,7 +76,16 @@ class MocapCalibration(Mounted):
 class MountCalibration(Mounted):
     """A sensor whose messages say all else that there is to know."""
 
-    type: Literal["laser", "gps", "barometer", "altimeter", "sonar", "optical_flow", "battery"]
+    type: Literal[
+        "laser",
+        "gps",
+        "barometer",
+        "altimeter",
+        "sonar",
+        "optical_flow",
+        "battery",
+        "wheel_odometry",
+    ]
 
 
 SensorCalibration = Annotated[

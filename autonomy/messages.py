@@ -95,6 +95,13 @@ class LaserScan(NamedTuple):
     """m along its +z axis, of those sent to the ceiling."""
 
 
+class WheelOdometry(NamedTuple):
+    sensor: str
+    stamp_ns: int
+    pose: Floats
+    """(3,) the sensor frame's x, y (m) and yaw (rad), summed from any origin. It drifts."""
+
+
 class GpsFix(NamedTuple):
     sensor: str
     stamp_ns: int
@@ -159,6 +166,7 @@ Message = (
     | ThermalImage
     | OpticalFlow
     | LaserScan
+    | WheelOdometry
     | GpsFix
     | BarometricAltitude
     | Range

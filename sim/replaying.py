@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from autonomy.calibration import ImuCalibration
 from autonomy.estimation import ESTIMATORS, UnsuitableSensors
 from autonomy.messages import NS_PER_S, to_ns
 from autonomy.settings import unknown
@@ -14,8 +14,9 @@ from autonomy.stack import POSITION_PERIOD_NS
 from sim.errors import InputError
 from sim.evaluation.errors import align, transform
 from sim.evaluation.metrics import divergence, measure
+from sim.formats.carmen import read_carmen
 from sim.formats.euroc import is_euroc, read_euroc
-from sim.formats.recording import RECORDING_FILE, read_recording
+from sim.formats.recording import RECORDING_FILE, is_recording, read_recording
 from sim.formats.run_folder import SCENARIO_FILE, RunFolder
 from sim.log import Log, Recording
 from sim.logbook import Logbook
@@ -39,18 +40,16 @@ def replay(
     start: float = 0.0,
     progress: Progress | None = None,
 ) -> Summary:
-    """Feed `data`, a recorded run folder or an EuRoC folder, to an estimator, and write `out`.
+    """Feed `data`, a recorded run, an EuRoC folder or a CARMEN log, to an estimator; write `out`.
 
-    The estimator is by default the one that flew, or `fisheye-stereo`. The first `start` seconds
-    are left out.
+    The estimator is by default the one that flew; else `fisheye-stereo`, or `laser` for a log.
+    The first `start` seconds are left out.
     """
     data = Path(data)
     recording, scenario = _open(data, Path(out))
-    name = estimator or (scenario.stack if scenario else StackSpec()).estimator
-    own = scenario and name == scenario.stack.estimator
-    options = scenario.stack.estimator_options if scenario and own else {}
     try:
-        playback = Playback(recording, name, start, **options)
+        stack, navigating = _stack(estimator, recording, scenario)
+        playback = Playback(recording, stack, start, navigating)
     except InputError as error:
         raise InputError(f"{data}: {error}") from None
     folder = RunFolder(out)
@@ -71,7 +70,7 @@ def replay(
         summary = Summary(
             name=f"replay of {data.resolve().name}",
             description=scenario.description if scenario else "",
-            estimator=name,
+            estimator=stack.estimator,
             passed=ending.outcome == "completed",
             outcome=ending.outcome,
             reason=ending.reason,
@@ -90,46 +89,52 @@ def replay(
 
 
 class Playback:
-    """Delivers messages and asks for estimates at the same times as a flight does."""
+    """Delivers messages and asks for estimates at the same times as a flight does.
+
+    With no IMU nothing is known between readings, so it steps from each to the next.
+    """
 
     def __init__(
-        self, recording: Recording, estimator: str, start: float = 0.0, **options: Any
+        self, recording: Recording, stack: StackSpec, start: float = 0.0, navigating: bool = False
     ) -> None:
         length = (recording.last_ns - recording.first_ns) / NS_PER_S
         if not (start == 0 or 0 < start < length):
             raise InputError(f"--start is {start:g}; it should be from 0 to {length:g} s")
-        if estimator not in ESTIMATORS:
-            raise InputError(unknown("estimator", estimator, ESTIMATORS))
         self._recording = recording
         self._calibration = recording.calibration
         if start > 0:
             self._calibration = self._calibration.model_copy(update={"start": None})
         try:
-            self._estimator = ESTIMATORS[estimator](self._calibration, **options)
+            build = ESTIMATORS[stack.estimator]
+            self._estimator = build(self._calibration, **stack.estimator_options)
         except UnsuitableSensors as error:
-            raise InputError(f"the estimator {estimator} {error}") from None
+            raise InputError(f"the estimator {stack.estimator} {error}") from None
+        self._mapping = stack.mapping(self._calibration, navigating)
+        self._inertial = bool(self._calibration.of_type(ImuCalibration))
         self._first_ns = self._now_ns = recording.first_ns + to_ns(start)
         self._deliveries = (d for d in recording.deliveries if d.arrival_ns >= self._first_ns)
         self._next = next(self._deliveries, None)
         self._logbook = Logbook(sorted(self._calibration.sensors))
-        self._aided_ns = 0
+        self._steps = self._aided_steps = 0
 
     def step(self) -> Ending | None:
-        while self._next and self._next.arrival_ns <= self._now_ns:
-            self._logbook.add_message(self._next.message)
-            self._estimator.receive(self._next.message)
-            self._next = next(self._deliveries, None)
+        if self._next and not self._inertial:
+            self._now_ns = self._next.arrival_ns
+        self._deliver()
+        self._steps += 1
         if estimate := self._estimator.estimate(self._now_ns):
             self._logbook.add_estimate(estimate)
-            self._aided_ns += POSITION_PERIOD_NS * (estimate.unaided_s < UNAIDED_S)
+            self._aided_steps += estimate.unaided_s < UNAIDED_S
+            if self._mapping:
+                self._mapping.advance(estimate)
             if not math.isfinite(sum(estimate.position)):
                 return Ending("diverged", "the estimate is not finite")
-        if self._now_ns + POSITION_PERIOD_NS <= self._recording.last_ns:
-            self._now_ns += POSITION_PERIOD_NS
-            return None
-        if self._aided_ns <= (1 - MAX_UNAIDED_SHARE) * (self._now_ns - self._first_ns):
-            return Ending("estimate_lost", "no sensor aided the IMU for most of the time")
-        return Ending("completed")
+        if not self._inertial:
+            return None if self._next else self._ending("most of the scans could not be matched")
+        if self._now_ns + POSITION_PERIOD_NS > self._recording.last_ns:
+            return self._ending("no sensor aided the IMU for most of the time")
+        self._now_ns += POSITION_PERIOD_NS
+        return None
 
     @property
     def elapsed_s(self) -> float:
@@ -141,21 +146,54 @@ class Playback:
 
     def log(self) -> Log:
         """With no known start, the estimate is moved rigidly onto the truth, if there is one."""
-        log = self._logbook.log(self._estimator.events, self._estimator.initialization)
-        log = replace(log, truth=self._recording.truth)
+        atlas = self._mapping.finish() if self._mapping else None
+        events = self._estimator.events + (self._mapping.events if self._mapping else [])
+        log = self._logbook.log(events, self._estimator.initialization)
+        log = replace(log, truth=self._recording.truth, atlas=atlas)
         if self._calibration.start or log.truth is None:
             return log
-        T_truth_estimate = align(log.estimate, log.truth)
-        turn = np.kron(np.eye(3), T_truth_estimate[:3, :3])
-        estimate = transform(T_truth_estimate, log.estimate)
+        T_world_est = align(log.estimate, log.truth)
+        turn = np.kron(np.eye(3), T_world_est[:3, :3])
         return replace(
-            log, estimate=estimate, covariance=turn @ log.covariance @ turn.T, aligned=True
+            log,
+            estimate=transform(T_world_est, log.estimate),
+            covariance=turn @ log.covariance @ turn.T,
+            aligned=True,
+            T_world_est=T_world_est,
         )
+
+    def _deliver(self) -> None:
+        while self._next and self._next.arrival_ns <= self._now_ns:
+            self._logbook.add_message(self._next.message)
+            self._estimator.receive(self._next.message)
+            if self._mapping:
+                self._mapping.receive(self._next.message)
+            self._next = next(self._deliveries, None)
+
+    def _ending(self, why_lost: str) -> Ending:
+        lost = self._aided_steps <= (1 - MAX_UNAIDED_SHARE) * self._steps
+        return Ending("estimate_lost", why_lost) if lost else Ending("completed")
+
+
+def _stack(
+    estimator: str | None, recording: Recording, scenario: Scenario | None
+) -> tuple[StackSpec, bool]:
+    """The parts to run, and whether a mission needed a map. Another estimator has its defaults."""
+    if scenario and estimator in (None, scenario.stack.estimator):
+        return scenario.stack, scenario.navigates
+    if estimator is None:
+        kinds = {sensor.type for sensor in recording.calibration.sensors.values()}
+        estimator = "laser" if "laser" in kinds and "camera" not in kinds else StackSpec().estimator
+    if estimator not in ESTIMATORS:
+        raise InputError(unknown("estimator", estimator, ESTIMATORS))
+    return StackSpec(estimator=estimator), False
 
 
 def _open(data: Path, out: Path) -> tuple[Recording, Scenario | None]:
     if is_euroc(data) or (data / "mav0").is_dir():
         return read_euroc(data), None
+    if data.is_file() and not is_recording(data):
+        return read_carmen(data), None
     folder = data.parent if data.is_file() else data
     if not data.is_file() and not any(
         (folder / name).is_file() for name in (RECORDING_FILE, SCENARIO_FILE)
@@ -163,7 +201,10 @@ def _open(data: Path, out: Path) -> tuple[Recording, Scenario | None]:
         problem = (
             "is neither a run folder nor an EuRoC folder" if data.exists() else "does not exist"
         )
-        raise InputError(f"{data}: {problem}; give a run made with --record, or a folder with mav0")
+        raise InputError(
+            f"{data}: {problem}; give a run made with --record, a folder with mav0, "
+            "or a CARMEN log's file"
+        )
     if out.exists() and out.samefile(folder):
         raise InputError(f"{out}: holds the recording itself. Choose another folder with --out.")
     recording, scenario_path = read_recording(data), folder / SCENARIO_FILE

@@ -105,11 +105,17 @@ app.command()(regress)
 @app.command()
 def replay(
     data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A run made with --record, or an EuRoC folder.")
+        Path,
+        typer.Argument(
+            metavar="DATA", help="A run made with --record, an EuRoC folder or a CARMEN log."
+        ),
     ],
     estimator: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="By default the one that flew, or fisheye-stereo."),
+        typer.Option(
+            metavar="NAME",
+            help="By default the one that flew; else fisheye-stereo, or laser for a log.",
+        ),
     ] = None,
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Skip this much.")] = 0.0,
     out: OutOption = None,

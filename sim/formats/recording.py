@@ -93,6 +93,12 @@ class Recorder:
         return self._channels[message.sensor, kind]
 
 
+def is_recording(path: Path) -> bool:
+    """Whether a file is meant as one, by its name or its first bytes."""
+    with _opened(path) as file:
+        return path.suffix.lower() == ".mcap" or file.read(len(MCAP0_MAGIC)) == MCAP0_MAGIC
+
+
 def read_recording(run_folder: Path | str) -> Recording:
     """A run flown with `--record`, given its folder or its `sensors.mcap`.
 

@@ -25,6 +25,7 @@ from autonomy.messages import (
     OpticalFlow,
     Range,
     ThermalImage,
+    WheelOdometry,
 )
 
 MESSAGE_ENCODING = "ros1"
@@ -73,6 +74,7 @@ _FIELDS: dict[type[Message], dict[str, _Field]] = {
         "down": _Field("float32", "m along -z, of the mirrored beams", ("down_beams",)),
         "up": _Field("float32", "m along +z, of the mirrored beams", ("up_beams",)),
     },
+    WheelOdometry: {"pose": _Field("float64", "x and y in m, yaw in rad, from any origin", (3,))},
     GpsFix: {
         "latitude_deg": _Field("float64", "WGS 84"),
         "longitude_deg": _Field("float64", "WGS 84"),

@@ -52,6 +52,7 @@ def flight(steps=60):
             (t, m.ThermalImage("thermal0", t, ranges.reshape(4, 1))),
             (t, m.OpticalFlow("flow0", t, rng.normal(size=2), 0.7)),
             (t, m.MagneticField("mag0", t, rng.normal(size=3))),
+            (t, m.WheelOdometry("odom0", t, rng.normal(size=3))),
             (t, m.BatteryState("battery0", t, 11.1, 7.0)),
             (t, m.BarometricAltitude("baro0", t, rng.normal())),
             (t, m.MocapPose("mocap0", t, rng.normal(size=3), rng.normal(size=4))),
