@@ -1,0 +1,129 @@
+"""The planar estimator's local map, and how a scan finds its place in it."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from autonomy.arrays import Floats
+from autonomy.geometry import se2
+from autonomy.mapping.laser_slam.search import Window, search
+from autonomy.perception import icp
+
+KEYFRAMES = 40
+"""The map holds the points of so many scans."""
+CELL = 0.1
+"""m."""
+POINTS_PER_CELL = 6
+"""The oldest are kept: they have drifted least, and a wall that is seen often costs no more."""
+RANGE_NOISE = 0.015
+"""m. The σ of a point."""
+SPREAD = 0.1
+"""m. How far ICP's start may misplace a point: a cell of the search."""
+CORRELATION = 10.0
+"""ICP's information is divided by this: it takes the points' errors as independent, and the
+map as exact."""
+WINDOW_SIGMAS = 3.0
+"""The search reaches so many σ of the prediction."""
+WIDEST = Window(1.5, math.pi / 2)
+"""It reaches no farther than this, and this far if a scan fits badly near the prediction."""
+NEAR = 0.07
+"""m. The σ of the Gaussian by which a point counts towards the overlap."""
+GOOD_OVERLAP = 0.5
+"""A scan with less is also looked for in the widest window."""
+MIN_OVERLAP = 0.15
+"""A scan with less is not matched."""
+MIN_POINTS = 10
+"""Nor is one that has returns in fewer cells."""
+OVERLAP_WORTH = 40.0
+"""In log-likelihood, of a whole scan's overlap. It is weighed against the prediction's."""
+
+
+class Gaussian(NamedTuple):
+    pose: Floats
+    """(3,) x, y and yaw."""
+    covariance: Floats
+    """(3, 3)"""
+
+
+class _Candidate(NamedTuple):
+    belief: Gaussian
+    overlap: float
+    merit: float
+
+
+class LocalMap:
+    def locate(self, points: Floats, prior: Gaussian) -> Gaussian | None:
+        """The pose of a scan's `points` (m, 2), given a prediction; None if they fit nowhere."""
+        even = _thinned(points, 1)
+        if len(even) < MIN_POINTS or not self._scans:
+            return None
+
+        def refined(start: Floats) -> _Candidate:
+            belief = _fused(icp.align(points, self._target, start, SPREAD), prior)
+            overlap = self._overlap(se2.apply(belief.pose, even))
+            return _Candidate(belief, overlap, OVERLAP_WORTH * overlap - _surprise(belief, prior))
+
+        def searched(window: Window) -> _Candidate:
+            return refined(search(self._points, even, prior.pose, window).pose)
+
+        candidates = [refined(prior.pose), searched(_window(prior))]
+        if max(candidate.overlap for candidate in candidates) < GOOD_OVERLAP:
+            candidates.append(searched(WIDEST))
+        best = max(candidates, key=lambda candidate: candidate.merit)
+        self.last = candidates
+        return best.belief if best.overlap >= MIN_OVERLAP else None
+
+    def __init__(self) -> None:
+        self._scans: deque[Floats] = deque(maxlen=KEYFRAMES)
+
+    def add(self, points: Floats) -> bool:
+        """Take a scan's `points` (m, 2), in the map's frame. False if they are too few."""
+        if len(_thinned(points, 1)) < MIN_POINTS:
+            return False
+        self._scans.append(points)
+        self._points = _thinned(np.concatenate(self._scans), POINTS_PER_CELL)
+        self._target = icp.prepare(self._points, RANGE_NOISE)
+        self._tree = cKDTree(self._points, balanced_tree=False, compact_nodes=False)
+        return True
+
+    def _overlap(self, points: Floats) -> float:
+        """From 0 to 1. Unlike ICP's inliers, it counts posts and legs too thin to be lines."""
+        distances, _ = self._tree.query(points, distance_upper_bound=3 * NEAR)
+        return float(np.exp(-0.5 * (distances / NEAR) ** 2).mean())
+
+
+def _window(prior: Gaussian) -> Window:
+    x, y, yaw = WINDOW_SIGMAS * np.sqrt(np.diag(prior.covariance))
+    return Window(min(max(x, y), WIDEST.shift), min(yaw, WIDEST.turn))
+
+
+def _fused(match: icp.Match, prior: Gaussian) -> Gaussian:
+    """Along a bare corridor the match says nothing, and the prediction stands."""
+    prior_information = np.linalg.inv(prior.covariance)
+    covariance = np.linalg.inv(match.information / CORRELATION + prior_information)
+    pose = match.pose + covariance @ prior_information @ _difference(prior.pose, match.pose)
+    return Gaussian(pose, covariance)
+
+
+def _surprise(belief: Gaussian, prior: Gaussian) -> float:
+    """The negative log-likelihood under Student's t: wheels slip, and robots stop short."""
+    off = _difference(belief.pose, prior.pose)
+    return 3 * math.log1p(off @ np.linalg.solve(prior.covariance, off) / 3)
+
+
+def _difference(pose: Floats, other: Floats) -> Floats:
+    x, y, turn = (pose - other).tolist()
+    return np.array([x, y, se2.wrap(turn)])
+
+
+def _thinned(points: Floats, per_cell: int) -> Floats:
+    """The first `per_cell` of the points in each cell, in their order."""
+    cells = np.floor(points / CELL).astype(np.int64)
+    keys = (cells[:, 0] << 32) + cells[:, 1]
+    order = np.argsort(keys, kind="stable")
+    keys, kept = keys[order], np.ones(len(points), np.bool_)
+    kept[order[per_cell:]] = keys[per_cell:] != keys[:-per_cell]
+    return points[kept]
