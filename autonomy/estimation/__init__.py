@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from autonomy.calibration import Calibration
+from autonomy.calibration import Calibration, ImuCalibration
 from autonomy.estimation.interface import Estimate, Estimator, Initialization, UnsuitableSensors
 from autonomy.estimation.options import MonoVinsOptions, NoOptions
 from autonomy.settings import Settings
@@ -33,6 +33,19 @@ def _mono_vins(calibration: Calibration, options: MonoVinsOptions) -> Estimator:
     return MonoVins(calibration, options)
 
 
+def _laser(calibration: Calibration, _: NoOptions) -> Estimator:
+    if not calibration.of_type(ImuCalibration):
+        from autonomy.estimation.laser.planar import PlanarLaser
+
+        return PlanarLaser(calibration)
+    from autonomy.estimation.fused import FusedEstimator
+    from autonomy.estimation.laser.height import HeightSource
+    from autonomy.estimation.laser.source import LaserSource
+
+    odometry, height = LaserSource(calibration), HeightSource(calibration)
+    return FusedEstimator(calibration, [height, odometry], height.floor_height)
+
+
 def _mocap(calibration: Calibration, _: NoOptions) -> Estimator:
     from autonomy.estimation.fused import FusedEstimator
     from autonomy.estimation.mocap import MocapSource
@@ -43,5 +56,6 @@ def _mocap(calibration: Calibration, _: NoOptions) -> Estimator:
 ESTIMATORS = {
     "fisheye-stereo": Kind(_fisheye_stereo),
     "mono-vins": Kind(_mono_vins, MonoVinsOptions),
+    "laser": Kind(_laser),
     "mocap": Kind(_mocap),
 }

@@ -174,6 +174,51 @@ class Parameter(NamedTuple):
         return Belief(belief.stamp_ns, np.append(belief.mean[kept], self.value), covariance, layout)
 
 
+class Landmark(NamedTuple):
+    """Start to estimate a number that has just been measured from one entry of the state.
+
+    It shares that entry's error. It takes the place of any earlier block of its name.
+    """
+
+    stamp_ns: int
+    source: str
+    name: str
+    entry: int
+    offset: float
+    """The number minus the entry."""
+    sigma: float
+    """Of `offset`."""
+    walk: float
+    """Its random walk, per √s."""
+
+    def apply(self, belief: Belief) -> Belief:
+        layout, entries = belief.layout, np.arange(len(belief.mean))
+        if (block := Block(self.name, (self.walk**2,))) not in layout.blocks:
+            layout, kept = _replace_block(layout, block)
+            entries = np.append(kept, 0)
+        (place,) = layout.entries((self.name,))
+        entries[place] = self.entry
+        mean, covariance = belief.mean[entries], belief.covariance[np.ix_(entries, entries)]
+        mean[place] += self.offset
+        covariance[place, place] += self.sigma**2
+        return Belief(belief.stamp_ns, mean, covariance, layout)
+
+
+class Doubt(NamedTuple):
+    """Make the block `name` less certain, by more than the passing of time does."""
+
+    stamp_ns: int
+    source: str
+    name: str
+    noise: Floats
+    """The covariance that it gains."""
+
+    def apply(self, belief: Belief) -> Belief:
+        entries, covariance = belief.layout.entries((self.name,)), belief.covariance.copy()
+        covariance[np.ix_(entries, entries)] += self.noise
+        return belief._replace(covariance=covariance)
+
+
 def _replace_block(layout: Layout, block: Block) -> tuple[Layout, Ints]:
     """The layout that ends with `block`, and the old entries that come before it."""
     others = tuple(other for other in layout.blocks if other.name != block.name)

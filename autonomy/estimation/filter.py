@@ -67,6 +67,13 @@ class FusionFilter:
         self._catch_up(len(self._items))
         return self._beliefs[-1]
 
+    def mean_gyro(self, first_ns: int, last_ns: int) -> Floats:
+        """The mean (3,) of the readings in a span, or the newest reading if it holds none."""
+        first = bisect_left(self._keys, (first_ns, ""))
+        last = bisect_right(self._keys, (last_ns, ""))
+        gyros = [item.gyro for item in self._items[first:last] if isinstance(item, Imu)]
+        return sum(gyros[1:], gyros[0]) / len(gyros) if gyros else self.newest_imu.gyro
+
     def _catch_up(self, count: int) -> None:
         for place in range(len(self._beliefs), count):
             item = self._items[place]

@@ -1,7 +1,7 @@
 """An estimator made of an IMU, the fusion filter, and the sources that feed it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -50,13 +50,24 @@ def the_imu(calibration: Calibration) -> tuple[str, ImuCalibration]:
 
 
 class FusedEstimator:
-    def __init__(self, calibration: Calibration, sources: Sequence[Source]) -> None:
+    def __init__(
+        self,
+        calibration: Calibration,
+        sources: Sequence[Source],
+        floor_height: Callable[[], float | None] = lambda: None,
+    ) -> None:
+        """Sources that share a sensor get each of its messages in their order."""
         self.events: list[Event] = []
         self.initialization: Initialization | None = None
         self._imu_name, self._imu = the_imu(calibration)
         self._start = calibration.start
         self._imu_to_body = se3.as_tuples(se3.inverse(self._imu.mount))
-        self._sources = {name: source for source in sources for name in source.sensors}
+        self._sources = {
+            name: [other for other in sources if name in other.sensors]
+            for source in sources
+            for name in source.sensors
+        }
+        self._floor_height = floor_height
         self._fusion: FusionFilter | None = None
         self._levelling: list[Imu] = []
         self._waiting: list[Message] = []
@@ -82,7 +93,8 @@ class FusedEstimator:
         ahead = (stamp_ns - belief.stamp_ns) / NS_PER_S
         q, p, v = _body_state(belief.mean, imu.gyro, imu.accel, ahead, *self._imu_to_body)
         unaided_s = (stamp_ns - self._aided_ns) / NS_PER_S
-        return Estimate(stamp_ns, q, p, v, belief.covariance[:GYRO_BIAS, :GYRO_BIAS], unaided_s)
+        covariance = belief.covariance[:GYRO_BIAS, :GYRO_BIAS]
+        return Estimate(stamp_ns, q, p, v, covariance, unaided_s, self._floor_height())
 
     def body_rate(self) -> tuple[int, Vec3]:
         return self._body_rate
@@ -116,11 +128,14 @@ class FusedEstimator:
         for message in messages:
             if message.stamp_ns > newest_ns:
                 self._waiting.append(message)
-                continue
-            source, stamp_ns = self._sources[message.sensor], message.stamp_ns
-            if fusion.within_reach(stamp_ns) and source.process(message, fusion, self.events):
-                self._aided_ns = max(self._aided_ns or 0, stamp_ns)
-                self._gyro_bias = fusion.at(stamp_ns).mean[GYRO_BIAS:ACCEL_BIAS]
+            elif fusion.within_reach(message.stamp_ns):
+                self._process(message, fusion)
+
+    def _process(self, message: Message, fusion: FusionFilter) -> None:
+        for source in self._sources[message.sensor]:
+            if source.process(message, fusion, self.events):
+                self._aided_ns = max(self._aided_ns or 0, message.stamp_ns)
+                self._gyro_bias = fusion.at(message.stamp_ns).mean[GYRO_BIAS:ACCEL_BIAS]
 
 
 def _first_belief(readings: list[Imu], imu: ImuCalibration, start: Start | None) -> Belief:

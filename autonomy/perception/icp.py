@@ -37,16 +37,14 @@ OUTLIER_SIGMAS = 3.0
 SHRINK = 0.6
 """Each iteration narrows the weight by this factor, from the guess's spread down to the noise."""
 MAX_ITERATIONS = 30
-SETTLED = 2e-4
-"""m. It ends when a step moves a point at `LEVER` by less."""
-LEVER = 5.0
-"""m."""
+SETTLED = 0.5
+"""It ends when a step is shorter than so many σ of the result."""
 CHANCE_FACTOR = 4.0
 """A direction is observed if it has so many times the information that noise in the normals
 would give it by itself."""
 
-_WEAKEST = np.diag([1.0, 1.0, LEVER**2])
-"""Information that keeps the equations solvable with no pairs: σ 1 m."""
+_WEAKEST = np.diag([1.0, 1.0, 25.0])
+"""Information that keeps the equations solvable with no pairs: σ 1 m and 0.2 rad."""
 
 
 class Match(NamedTuple):
@@ -77,7 +75,7 @@ def align_pieces(pieces: Floats, target: Target, guess: Floats, spread: float) -
         hessian, chance, gradient = sums[:3], sums[3:6] + _WEAKEST, sums[6]
         step = np.linalg.solve(hessian + chance, gradient)
         pose -= step
-        if slack < ROUGHNESS and math.hypot(step[0], step[1], LEVER * step[2]) < SETTLED:
+        if slack < ROUGHNESS and step @ hessian @ step < SETTLED**2:
             break
         slack *= SHRINK
     root, unobserved = _beyond_chance(hessian, chance)
@@ -91,10 +89,13 @@ def prepare(points: Floats, noise: float = outline.RANGE_NOISE) -> Target:
     return outline.grid_of(outline.fit(points, noise))
 
 
-def partners(pieces: Floats, target: Target) -> Ints:
-    """For each of `pieces`, in the target's frame, the row of the target that it lies on, or −1."""
+def partners(pieces: Floats, target: Target, slack: float = 0.0) -> Ints:
+    """For each of `pieces`, in the target's frame, the row of the target that it lies on, or −1.
+
+    `slack` is the σ in m with which the pieces are placed.
+    """
     rows = np.empty(len(pieces), np.int64)
-    _find_partners(pieces, target, rows)
+    _find_partners(pieces, target, float(slack), rows)
     return rows
 
 
@@ -148,13 +149,14 @@ def _normal_equations(
 
 
 @entry
-def _find_partners(pieces: Floats, target: Target, rows: Ints) -> None:
+def _find_partners(pieces: Floats, target: Target, slack: float, rows: Ints) -> None:
     for i in range(len(pieces)):
         place = (pieces[i, X], pieces[i, Y], pieces[i, Z])
-        rows[i] = _closest(target, place, (pieces[i, NORMAL_X], pieces[i, NORMAL_Y]), REACH)
+        facing = (pieces[i, NORMAL_X], pieces[i, NORMAL_Y])
+        rows[i] = _closest(target, place, facing, REACH + 2 * slack)
         if rows[i] >= 0:
             residual, variance = _residual(target.rows, rows[i], place, pieces[i, VARIANCE])
-            if residual * residual > OUTLIER_SIGMAS**2 * variance:
+            if residual * residual > OUTLIER_SIGMAS**2 * (variance + slack * slack):
                 rows[i] = -1
 
 

@@ -1,0 +1,1 @@
+"""Odometry from a planar laser, and height from beams to the floor and the ceiling."""

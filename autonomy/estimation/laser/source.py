@@ -1,0 +1,231 @@
+"""Matches scans to the local map, and feeds the filter poses relative to a cloned keyframe."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.calibration import Calibration
+from autonomy.compiled import kernel
+from autonomy.estimation.belief import POSE, Belief, Clone, Doubt, Measurement
+from autonomy.estimation.filter import FusionFilter
+from autonomy.estimation.fused import the_imu
+from autonomy.estimation.interface import UnsuitableSensors
+from autonomy.estimation.laser import mounting
+from autonomy.estimation.laser.local_map import LocalMap
+from autonomy.estimation.laser.mounting import Mount
+from autonomy.estimation.unscented import POSITION, ROTATION, VELOCITY
+from autonomy.geometry import quat, se2, se3, so3, vec3
+from autonomy.geometry.vec3 import Vec3
+from autonomy.messages import NS_PER_S, Event, LaserScan, Message
+from autonomy.perception import icp, outline, scans
+
+NAME = "laser"
+KEYFRAME = f"{NAME}/keyframe"
+
+MIN_PIECES = 12
+"""A scan with fewer pieces of wall is of no use."""
+MIN_INLIER_SHARE = 0.25
+MIN_SPREAD = 0.008
+"""m. How far the filter's guess is taken to be off, before the error of its velocity."""
+NOISE_FACTOR = 1.5
+"""On the σ of a match, which takes the map's errors as new with each scan."""
+MATCH_FLOOR = np.diag([0.002, 0.002, 3e-4]) ** 2
+"""The covariance in x, y and yaw that no number of beams averages away."""
+GATE = 30.0
+"""Squared Mahalanobis length, of three dimensions."""
+MAX_FAILURES = 5
+"""After so many scans in a row that did not aid the filter, the map is given up."""
+SILENCE_NS = 300_000_000
+"""A gap between scans is reported if it is longer than this, and than three periods."""
+MAPPING_PERIOD_NS = 190_000_000
+"""Long enough for someone who walks to have left their place."""
+POSITION_DRIFT = 1.5e-3
+YAW_DRIFT = 1e-4
+"""Of the map as it is extended: m and rad, per √m of travel."""
+JOLT = 0.3
+"""m/s. The σ added to the velocity of a filter that refuses good matches: it may have been hit."""
+
+
+@dataclass
+class _Track:
+    """A local map, and its tie to the filter."""
+
+    walls: LocalMap
+    map_key: Floats
+    """(3,) the keyframe's planar pose in the map."""
+    aided_ns: int
+    mapped_ns: int
+    mapped_at: Floats
+    """(3,) the IMU's position then."""
+    failures: int = 0
+
+
+class LaserSource:
+    """Measures x, y and yaw with the first laser by name."""
+
+    def __init__(self, calibration: Calibration) -> None:
+        lasers = mounting.mounts(calibration, "laser")
+        if not lasers:
+            raise UnsuitableSensors("needs a sensor of type laser")
+        name, self._mount = next(iter(lasers.items()))
+        self.sensors: tuple[str, ...] = (name,)
+        q_imu_body = se3.as_tuples(se3.inverse(the_imu(calibration)[1].mount))[0]
+        self._tracked = (q_imu_body, self._mount[1])
+        """What the planar poses are of: the body's axes, at the laser."""
+        self._silence_ns = max(SILENCE_NS, 3 * NS_PER_S / calibration.sensors[name].rate_hz)
+        self._scan_ns: int | None = None
+        self._track: _Track | None = None
+        self._lost = False
+
+    def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
+        assert isinstance(message, LaserScan)
+        if not self._is_due(message, events):
+            return False
+        belief = fusion.at(message.stamp_ns)
+        pieces = self._pieces(message, belief, fusion)
+        if len(pieces) < MIN_PIECES:
+            failure = "too few walls in view"
+        elif self._track:
+            failure = self._follow(self._track, pieces, belief, fusion)
+        else:
+            self._start(pieces, belief, fusion)
+            return False
+        self._report(failure, message.stamp_ns, events)
+        return not failure
+
+    def _is_due(self, scan: LaserScan, events: list[Event]) -> bool:
+        if self._scan_ns is not None:
+            gap_ns = scan.stamp_ns - self._scan_ns
+            if gap_ns < mounting.MIN_PERIOD_NS:
+                return False
+            if gap_ns > self._silence_ns:
+                self._lose(f"no scan for {gap_ns / NS_PER_S:.1f} s", self._scan_ns, events)
+        self._scan_ns = scan.stamp_ns
+        return True
+
+    def _pieces(self, scan: LaserScan, belief: Belief, fusion: FusionFilter) -> Floats:
+        """The walls in a level frame that has the tracked planar pose, and the world's heights."""
+        motion = mounting.motion_of(self._mount, belief, fusion, mounting.sweep_time(scan))
+        q_world_level = quat.exp((0.0, 0.0, _planar(belief.mean, 0, self._tracked)[2]))
+        R_level_laser = so3.from_quaternion(q_world_level).T @ so3.from_quaternion(motion.q_xyzw)
+        T_level_laser = se3.pose(R_level_laser, np.array([0.0, 0.0, motion.position[2]]))
+        velocity, rate = (quat.unrotate(q_world_level, v) for v in (motion.velocity, motion.rate))
+        sweep = scans.deskew(scan, T_level_laser, velocity, rate)
+        walls = sweep.ends[scans.on_walls(scan, T_level_laser, sweep)]
+        return outline.fit(walls, mounting.noise_of(scan))
+
+    def _start(self, pieces: Floats, belief: Belief, fusion: FusionFilter) -> None:
+        stamp_ns, position = belief.stamp_ns, belief.mean[POSITION:VELOCITY]
+        fusion.add(Clone(stamp_ns, NAME, KEYFRAME, np.zeros((6, 6))))
+        self._track = _Track(LocalMap(pieces), np.zeros(3), stamp_ns, stamp_ns, position)
+
+    def _follow(self, track: _Track, pieces: Floats, belief: Belief, fusion: FusionFilter) -> str:
+        """Match, fuse and map. Returns why it could not, or nothing."""
+        spread = MIN_SPREAD + 3 * _slack(belief, track.aided_ns)
+        match = icp.align_pieces(pieces, track.walls.target, self._guess(track, belief), spread)
+        if match.inlier_share < MIN_INLIER_SHARE or not len(match.root):
+            return "scans do not fit the map"
+        if not fusion.add(self._measurement(track, match, belief.stamp_ns)):
+            if track.failures + 1 == MAX_FAILURES:
+                fusion.add(Doubt(belief.stamp_ns, NAME, "velocity", JOLT**2 * np.eye(3)))
+            return "scans disagree with the filter"
+        track.aided_ns = belief.stamp_ns
+        if belief.stamp_ns - track.mapped_ns >= MAPPING_PERIOD_NS:
+            self._extend_map(track, pieces, match, fusion)
+        return ""
+
+    def _guess(self, track: _Track, belief: Belief) -> Floats:
+        """The planar pose in the map, by the filter."""
+        key = _planar(belief.value(KEYFRAME), 0, self._tracked)
+        now = _planar(belief.mean, 0, self._tracked)
+        return se2.compose(track.map_key, se2.between(np.array(key), np.array(now)))
+
+    def _measurement(self, track: _Track, match: icp.Match, stamp_ns: int) -> Measurement:
+        """The pose from the keyframe (Shen, §5.4.2), along the observed directions only."""
+        root = match.root.copy()
+        root[:, :2] = root[:, :2] @ se2.rotation(track.map_key[2])
+        measured = vec3.of(se2.between(track.map_key, match.pose))
+        residual = partial(_residuals, self._tracked, measured, root)
+        noise = NOISE_FACTOR**2 * np.eye(len(root)) + root @ MATCH_FLOOR @ root.T
+        return Measurement(stamp_ns, NAME, (POSE, KEYFRAME), residual, noise, GATE)
+
+    def _extend_map(
+        self, track: _Track, pieces: Floats, match: icp.Match, fusion: FusionFilter
+    ) -> None:
+        belief = fusion.at(track.aided_ns)
+        stamp_ns, position = belief.stamp_ns, belief.mean[POSITION:VELOCITY]
+        travel, pose = math.dist(position, track.mapped_at), self._guess(track, belief)
+        slack = _slack(belief, track.mapped_ns)
+        track.mapped_ns, track.mapped_at = stamp_ns, position
+        if not track.walls.extend(outline.moved(pieces, pose), travel, slack):
+            return
+        if len(match.root) < len(pose):
+            # Along a bare corridor, what was just mapped is tied to this pose and no earlier one.
+            fusion.add(Clone(stamp_ns, NAME, KEYFRAME, _drift(travel, np.zeros(3))))
+            track.map_key = pose
+        else:
+            arm = belief.value(KEYFRAME)[POSITION:] - position
+            fusion.add(Doubt(stamp_ns, NAME, KEYFRAME, _drift(travel, arm)))
+
+    def _report(self, failure: str, stamp_ns: int, events: list[Event]) -> None:
+        """Count a scan's failure, or its success, and tell of a change."""
+        if self._track:
+            self._track.failures = self._track.failures + 1 if failure else 0
+            if self._track.failures >= MAX_FAILURES:
+                self._track = None
+        if self._track is None:
+            self._lose(failure, stamp_ns, events)
+        elif self._lost and not failure:
+            self._lost = False
+            events.append(Event(stamp_ns, NAME, "tracking again"))
+
+    def _lose(self, reason: str, stamp_ns: int, events: list[Event]) -> None:
+        if not self._lost:
+            events.append(Event(stamp_ns, NAME, f"tracking lost: {reason}"))
+        self._lost = True
+
+
+def _slack(belief: Belief, since_ns: int) -> float:
+    """The σ in m of the level travel since a time, by the error of the velocity."""
+    return float(belief.sigma("velocity")[:2].max()) * (belief.stamp_ns - since_ns) / NS_PER_S
+
+
+def _drift(travel: float, arm: Floats) -> Floats:
+    """The covariance (6, 6) that a keyframe at `arm` from the vehicle gains over `travel` m.
+
+    The map turns about the vehicle, where it is being extended, and so swings the keyframe.
+    """
+    swing = YAW_DRIFT * np.array([0.0, 0.0, 1.0, -arm[1], arm[0], 0.0])
+    shift = POSITION_DRIFT * np.array([0.0, 0.0, 0.0, 1.0, 1.0, 0.0])
+    return np.asarray(travel * (np.outer(swing, swing) + np.diag(shift**2)))
+
+
+@kernel
+def _planar(state: Floats, start: int, mount: Mount) -> Vec3:
+    """x, y and yaw of a frame on the IMU, whose pose begins at `start` in `state`."""
+    q_imu = quat.exp(vec3.load(state, start + ROTATION))
+    x, y, _ = vec3.add(vec3.load(state, start + POSITION), quat.rotate(q_imu, mount[1]))
+    q = quat.multiply(q_imu, mount[0])
+    return x, y, 2 * math.atan2(q[2], q[3])
+
+
+@kernel
+def _residuals(mount: Mount, measured: Vec3, root: Floats, states: Floats) -> Floats:
+    """Predicted minus measured planar pose along each row of `root` (r, 3), as (s, r).
+
+    Each row of `states` (s, 12) holds the pose and then the keyframe.
+    """
+    residuals = np.empty((len(states), len(root)))
+    for i in range(len(states)):
+        x, y, yaw = _planar(states[i], 0, mount)
+        key_x, key_y, key_yaw = _planar(states[i], VELOCITY, mount)
+        cos, sin = math.cos(key_yaw), math.sin(key_yaw)
+        ahead = cos * (x - key_x) + sin * (y - key_y) - measured[0]
+        left = cos * (y - key_y) - sin * (x - key_x) - measured[1]
+        turn = (yaw - key_yaw - measured[2] + math.pi) % math.tau - math.pi
+        for j in range(len(root)):
+            residuals[i, j] = root[j, 0] * ahead + root[j, 1] * left + root[j, 2] * turn
+    return residuals
