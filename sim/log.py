@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from autonomy.estimation import Estimate, Initialization
 from autonomy.mapping.interface import Atlas
 from autonomy.messages import Event, Message
 from sim.pictures import Frame
+
+if TYPE_CHECKING:
+    from autonomy.mapping.occupancy import OccupancyMap
+    from autonomy.mapping.pose_graph import PoseGraph
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,9 @@ class Log:
     truth: Track | None
     """On its own stamps. In a flight they include all of the estimate's."""
     desired: Track | None = None
-    """The mission's reference while the motors ran; its orientation is the heading alone."""
+    """The mission's reference while the motors ran; its orientation is the heading alone.
+
+    It is in the estimator's frame, whatever SLAM has corrected."""
     events: list[Event] = field(default_factory=list)
     sensor_stamps: dict[str, Ints] = field(default_factory=dict)
     """For each sensor, the stamps of the messages that reached the stack."""
@@ -52,6 +58,8 @@ class Log:
     """The stamps at which a step other than a take-off or a landing was being flown."""
     aligned: bool = False
     """Whether the estimate had a frame of its own, and was moved rigidly onto the truth."""
+    T_world_est: Floats | None = None
+    """That move. It leaves the atlas where it was."""
     first_estimate: Estimate | None = None
     """As the estimator gave it, before any alignment."""
     initialization: Initialization | None = None
@@ -59,6 +67,14 @@ class Log:
     """The longest that an estimate had rested on the IMU alone; None if there never was one."""
     atlas: Atlas | None = None
     """The pose graph and the occupancy map, where either was built."""
+
+    @property
+    def graph(self) -> "PoseGraph | None":
+        return self.atlas.graph if self.atlas else None
+
+    @property
+    def voxels(self) -> "OccupancyMap | None":
+        return self.atlas.voxels if self.atlas else None
 
 
 class Delivery(NamedTuple):

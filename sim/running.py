@@ -10,6 +10,7 @@ from autonomy.messages import NS_PER_S
 from sim.errors import InputError
 from sim.evaluation.initialization import curves
 from sim.evaluation.metrics import measure
+from sim.evaluation.surfaces import measure_map
 from sim.flight import Flight
 from sim.formats.recording import Recorder
 from sim.formats.run_folder import RunFolder
@@ -20,6 +21,7 @@ from sim.stepping import Progress, interrupt_deferred, step_to_the_end
 from sim.summary import CheckResult, Ending, Summary
 from sim.world.build import build_world
 from sim.world.preview import preview_mesh
+from sim.world.scene import Scene
 
 
 def run(
@@ -59,7 +61,7 @@ def run(
             if flight.recorder:
                 flight.recorder.close(flight.observed_ns)
         log = flight.log()
-        summary = _summarise(Path(scenario).stem, spec, flight, log, ending, wall_time_s)
+        summary = _summarise(Path(scenario).stem, spec, scene, flight, log, ending, wall_time_s)
         summary = _with_curves(summary, log)
         folder.finish(summary, log, preview_mesh(scene, log.truth.position) if log.truth else None)
     return summary
@@ -67,17 +69,25 @@ def run(
 
 def fly(scenario: Scenario, name: str, with_curves: bool = True) -> Summary:
     """The flight that `run` makes, with no folder. Raises `InputError` if it cannot be flown."""
-    flight = Flight(scenario, build_world(scenario.world, scenario.seed))
+    scene = build_world(scenario.world, scenario.seed)
+    flight = Flight(scenario, scene)
     ending, wall_time_s = step_to_the_end(flight.step, lambda: None, threading.Event())
     log = flight.log()
-    summary = _summarise(name, scenario, flight, log, ending, wall_time_s)
+    summary = _summarise(name, scenario, scene, flight, log, ending, wall_time_s)
     return _with_curves(summary, log) if with_curves else summary
 
 
 def _summarise(
-    name: str, spec: Scenario, flight: Flight, log: Log, ending: Ending, wall_time_s: float
+    name: str,
+    spec: Scenario,
+    scene: Scene,
+    flight: Flight,
+    log: Log,
+    ending: Ending,
+    wall_time_s: float,
 ) -> Summary:
     metrics = {"collisions": float(flight.vehicle.collisions), **measure(log)}
+    metrics |= measure_map(log, scene)
     checks = {key: _judge(check, metrics.get(key)) for key, check in spec.checks.items()}
     return Summary(
         name=name,

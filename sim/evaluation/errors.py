@@ -72,14 +72,25 @@ def align(track: Track, reference: Track) -> Floats:
 
 
 def transform(T_new_old: Floats, track: Track) -> Track:
-    """`track` in another world frame."""
-    R = T_new_old[:3, :3]
+    """`track` in another world frame, by one transform (4, 4) or one for each pose (n, 4, 4)."""
+    R = T_new_old[..., :3, :3]
     q = track.q_xyzw.copy()
-    known = _is_rotation(q)
+    known = _is_rotation(q) & np.isfinite(R).all(axis=(-2, -1))
     if known.any():
-        q[known] = (Rotation.from_matrix(R) * Rotation.from_quat(q[known])).as_quat()
-    velocity = None if track.velocity is None else track.velocity @ R.T
-    return Track(track.stamps_ns, track.position @ R.T + T_new_old[:3, 3], q, velocity)
+        turn = Rotation.from_matrix(R if R.ndim == 2 else R[known])
+        q[known] = (turn * Rotation.from_quat(q[known])).as_quat()
+    position = (R @ track.position[..., None])[..., 0] + T_new_old[..., :3, 3]
+    velocity = None if track.velocity is None else (R @ track.velocity[..., None])[..., 0]
+    return Track(track.stamps_ns, position, q, velocity)
+
+
+def poses(track: Track) -> Floats:
+    """`T_world_body` (n, 4, 4), with NaN where it is unknown."""
+    T = np.tile(np.eye(4), (len(track), 1, 1))
+    T[:, :3, :3], T[:, :3, 3] = np.nan, track.position
+    if (known := _is_rotation(track.q_xyzw)).any():
+        T[known, :3, :3] = Rotation.from_quat(track.q_xyzw[known]).as_matrix()
+    return T
 
 
 def _is_rotation(q_xyzw: Floats) -> Bools:

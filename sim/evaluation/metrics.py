@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from autonomy.arrays import Floats
-from sim.evaluation.errors import align, interpolate, state_errors, transform
+from sim.evaluation.errors import align, interpolate, poses, state_errors, transform
 from sim.evaluation.initialization import measure_initialization, spread
+from sim.evaluation.slam import corrected, links
 from sim.log import Log, Track
 from sim.summary import Ending
 
@@ -51,8 +52,8 @@ DIVERGED_SHARE = 0.2
 
 
 def measure(log: Log) -> dict[str, float]:
-    """Every metric that the log allows."""
-    metrics = _accuracy(log) | measure_initialization(log)
+    """Every metric that the log allows. Those that need the vehicle or the world are not in it."""
+    metrics = _accuracy(log) | measure_initialization(log) | _closures(log)
     if log.max_unaided_s is not None:
         metrics["max_unaided_s"] = log.max_unaided_s
     return {name: float(metrics[name]) for name in METRICS if name in metrics}
@@ -71,11 +72,20 @@ def _accuracy(log: Log) -> dict[str, float]:
         "distance_m": np.linalg.norm(np.diff(truth.position, axis=0), axis=1).sum(),
         "ate_m": absolute_trajectory_error(estimate, truth),
     }
+    if (adjacent := np.diff(np.flatnonzero(known)) == 1).any():
+        excess = (_steps(estimate) - _steps(truth))[adjacent]
+        metrics["max_estimate_step_m"] = np.linalg.norm(excess, axis=1).max()
+    slam = None if log.graph is None else corrected(log).rows(known)
+    if slam:
+        metrics["slam_ate_m"] = absolute_trajectory_error(slam, truth)
     if spread(truth.position) >= MIN_SCALE_SPREAD:
         metrics["scale_error_percent"] = 100 * abs(_scale(estimate, truth) - 1)
     if log.aligned:
         return metrics
 
+    if slam:
+        metrics["slam_final_error_m"] = math.dist(slam.position[-1], truth.position[-1])
+    metrics["return_error_m"] = math.dist(log.truth.position[0], log.truth.position[-1])
     metrics["final_error_m"] = np.linalg.norm(errors.position[-1])
     metrics["final_yaw_error_deg"] = math.degrees(abs(errors.rotation[-1, 2]))
     if metrics["distance_m"] >= MIN_DRIFT_DISTANCE:
@@ -100,6 +110,22 @@ def divergence(error: float, distance: float) -> Ending | None:
 
 def absolute_trajectory_error(estimate: Track, truth: Track) -> float:
     return _rms(state_errors(transform(align(estimate, truth), estimate), truth).position)
+
+
+def _closures(log: Log) -> dict[str, float]:
+    if log.graph is None:
+        return {}
+    verdicts = [link.false for link in links(log)]
+    metrics = {"loop_closures": float(len(verdicts))}
+    if log.truth and set(verdicts) != {None}:
+        metrics["false_closures"] = verdicts.count(True)
+    return metrics
+
+
+def _steps(track: Track) -> Floats:
+    """Each move (n − 1, 3) in the body frame that it began in, so that drift does not turn it."""
+    R_world_body = poses(track)[:-1, :3, :3]
+    return np.asarray(np.einsum("nji,nj->ni", R_world_body, np.diff(track.position, axis=0)))
 
 
 def _scale(estimate: Track, truth: Track) -> float:

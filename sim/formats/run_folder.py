@@ -1,14 +1,21 @@
 """The folder that a flight or a replay leaves behind. It is complete once it has summary.json."""
 
 import json
+import logging
 import math
+import re
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from sim.errors import InputError
+from sim.evaluation.floors import plan, storeys
+from sim.evaluation.slam import corrected
+from sim.formats import ros_map
+from sim.formats.octomap import REACH, write_octomap
 from sim.formats.output_folder import DRAFT_FILE, OutputFolder
+from sim.formats.ply import write_ply
 from sim.formats.recording import RECORDING_FILE, TRUTH_FILE
 from sim.formats.states import write_states
 from sim.formats.text import read_text
@@ -20,6 +27,9 @@ from sim.summary import Summary
 SUMMARY_FILE = "summary.json"
 SCENARIO_FILE = "scenario.yaml"
 ESTIMATE_FILE = "estimate.tum"
+SLAM_FILE = "slam.tum"
+POINTS_FILE = "map.ply"
+OCTOMAP_FILE = "map.bt"
 STATES_FILE = "states.csv"
 REPORT_FILE = "report.html"
 VIDEO_FILE = "video.mp4"
@@ -36,12 +46,18 @@ _RUN_FILES = (
     DRAFT_FILE,
     VIDEO_FILE,
     REPORT_FILE,
+    OCTOMAP_FILE,
+    POINTS_FILE,
+    SLAM_FILE,
     STATES_FILE,
     ESTIMATE_FILE,
     TRUTH_FILE,
     SCENARIO_FILE,
     RECORDING_FILE,
 )
+FLOOR_FILE = re.compile(r"map-floor-(0|[1-9][0-9]*)\.(pgm|yaml)")
+
+_logger = logging.getLogger(__name__)
 
 
 class RunFolder(OutputFolder):
@@ -58,7 +74,7 @@ class RunFolder(OutputFolder):
             if not self._has_marker():
                 with (self.path / _MARKER_FILE).open("xb") as marker:
                     marker.write(_MARKER_TEXT)
-            for name in _RUN_FILES:
+            for name in self._run_files():
                 (self.path / name).unlink(missing_ok=True)
 
     @property
@@ -80,11 +96,45 @@ class RunFolder(OutputFolder):
                 write_tum(draft, log.estimate)
             with self._whole(STATES_FILE) as draft:
                 write_states(draft, log)
+            if log.atlas:
+                self._write_atlas(log, log.atlas.floor_heights)
             with self._whole(REPORT_FILE) as draft:
                 write_report(draft, summary, log, world_preview)
             with self._whole(SUMMARY_FILE) as draft:
                 draft.write_bytes(summary.model_dump_json(indent=2).encode() + b"\n")
             (self.path / _MARKER_FILE).unlink(missing_ok=True)
+
+    def _write_atlas(self, log: Log, floor_heights: tuple[float, ...]) -> None:
+        """All of these files are in the map's frame."""
+        path, voxels = corrected(log), log.voxels
+        if log.graph is not None:
+            with self._whole(SLAM_FILE) as draft:
+                write_tum(draft, path)
+        if voxels is None:
+            return
+        (indices, occupied), resolution = voxels.known(), voxels.resolution
+        with self._whole(POINTS_FILE) as draft:
+            write_ply(draft, (indices[occupied] + 0.5) * resolution, resolution)
+        with self._whole(OCTOMAP_FILE) as draft:
+            left_out = write_octomap(draft, indices, occupied, resolution)
+        if left_out:
+            _logger.warning(
+                "%s lacks %d voxels: an OctoMap of this resolution ends %g m from the origin.",
+                self.path / OCTOMAP_FILE,
+                left_out,
+                REACH * resolution,
+            )
+        for number, storey in enumerate(storeys(floor_heights, path)):
+            cut = plan(indices, occupied, resolution, storey.band, ros_map.MAX_SIDE)
+            image_name = f"map-floor-{number}.pgm"
+            with self._whole(image_name) as draft:
+                ros_map.write_image(draft, cut)
+            with self._whole(f"map-floor-{number}.yaml") as draft:
+                ros_map.write_description(draft, image_name, cut, storey)
+
+    def _run_files(self) -> list[str]:
+        floors = (path.name for path in self.path.iterdir() if FLOOR_FILE.fullmatch(path.name))
+        return [*_RUN_FILES, *sorted(floors)]
 
     def _check_claim(self) -> None:
         if not self.path.exists():
@@ -93,7 +143,7 @@ class RunFolder(OutputFolder):
             raise self._refusal("is a file, not a folder")
         if any(self.path.iterdir()) and not (self._has_marker() or self._has_summary()):
             raise self._refusal("is neither empty nor a run folder, so it is left as it is")
-        for name in _RUN_FILES:
+        for name in self._run_files():
             if (self.path / name).is_dir():
                 raise self._refusal(f"holds a folder named {name}, where a run puts a file")
 

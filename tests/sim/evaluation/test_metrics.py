@@ -45,11 +45,15 @@ def test_metrics_of_known_errors():
     desired = replace(TRUTH, position=TRUTH.position + np.array([0, 0.03, 0.04]))
     result = measured(drifting, desired=desired)
     of_the_estimator = {name for name in METRICS if name.startswith("init_")} | {"max_unaided_s"}
-    assert set(result) == set(METRICS) - {"collisions"} - of_the_estimator
+    of_the_atlas = {name for name in METRICS if name.startswith(("slam_", "map_"))}
+    of_the_atlas |= {"loop_closures", "false_closures"}
+    assert set(result) == set(METRICS) - {"collisions"} - of_the_estimator - of_the_atlas
     expected = {
         "distance_m": 25,
         "final_error_m": 0.5,
         "drift_percent": 2,
+        "max_estimate_step_m": 0.5 / 2000,
+        "return_error_m": np.hypot(2 * np.sin(10), 15),
         "position_error_sigma_m": 0.4 / np.sqrt(12),
         "tracking_error_rms_m": 0.05,
         "tracking_error_sigma_m": 0,

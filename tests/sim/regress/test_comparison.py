@@ -31,7 +31,9 @@ def test_every_metric_has_a_direction_and_a_floor():
 
 def test_the_docs_give_every_floor():
     page = (Path(__file__).parents[3] / "docs/regression.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| `(\w+)` \| (?:higher|‡) \| ([\d.]+) \| ([\d.]*) ?\|$", page, re.M)
+    rows = re.findall(
+        r"^\| `(\w+)` \| (?:higher|lower§|‡) \| ([\d.]+) \| ([\d.]*) ?\|$", page, re.M
+    )
     assert {name: (float(a), float(b or 0)) for name, a, b in rows} == ERRORS | MERITS | TRAITS
 
 
@@ -44,6 +46,10 @@ def test_the_docs_give_every_floor():
         ("ate_m", 1.0, 0.01, 25, False),
         ("ate_m", 0.001, 0.004, 0, False),
         ("ate_m", 0.001, 0.008, 25, True),
+        ("map_precision_percent", 98, 95.5, 25, False),
+        ("map_precision_percent", 98, 94.5, 25, True),
+        ("map_precision_percent", 60, 51, 25, False),
+        ("map_precision_percent", 60, 100, 25, False),
         ("collisions", 0, 0, 0, False),
         ("collisions", 0, 1, 1000, True),
         ("max_speed_m_s", 2, 20, 25, False),
