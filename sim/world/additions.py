@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -155,3 +155,13 @@ class PersonSpec(Settings):
                     "corner; leave one of them out"
                 )
         return self
+
+
+class Role(NamedTuple):
+    """A person to be placed in a world."""
+
+    spec: PersonSpec
+    key: str
+    """The key of the description that asks for them, for messages."""
+    phase: float | None = None
+    """The share of a round that they have walked at time zero. With none they start at rest."""

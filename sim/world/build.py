@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from autonomy.streams import stream
+from sim.world.additions import Role
 from sim.world.atmosphere import firelight, flames, smoke_region
 from sim.world.builder import Builder, Span, around
 from sim.world.building import build_building
@@ -12,9 +13,11 @@ from sim.world.forest import build_forest
 from sim.world.lab import build_lab
 from sim.world.light import illuminate
 from sim.world.materials import FOLIAGE, switched_off
+from sim.world.maze import build_maze, maze_walkers
+from sim.world.ring import build_ring
 from sim.world.scene import Lamp, Person, Scene
 from sim.world.ship import build_ship
-from sim.world.spec import Building, Custom, Forest, Lab, Ship, World, WorldSpec
+from sim.world.spec import Building, Custom, Forest, Lab, Maze, Ring, Ship, World, WorldSpec
 from sim.world.walls import level_ground
 
 _CYLINDER_SIDES = 20
@@ -30,6 +33,10 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
             build_ship(b, spec)
         case Building():
             build_building(b, spec)
+        case Ring():
+            build_ring(b, spec)
+        case Maze():
+            build_maze(b, spec, seed)
         case Forest():
             build_forest(b, spec)
         case Lab():
@@ -81,11 +88,14 @@ def _open_air(scene: Scene) -> tuple[Span, Span, Span]:
 
 
 def _people(spec: World, scene: Scene, seed: int) -> tuple[Person, ...]:
-    if not spec.people:
+    roles = [Role(person, f"world.people.{index}") for index, person in enumerate(spec.people)]
+    if isinstance(spec, Maze):
+        roles += maze_walkers(spec, seed)
+    if not roles:
         return ()
     from sim.world.people import place_people  # Only people need the compiled ray caster.
 
     # The seed sets where a forest's plants stand, so a path must be free to brush through them.
     soft = [isinstance(spec, Forest) and m.name in FOLIAGE for m in scene.materials]
     firm = scene.triangles[~np.array(soft)[scene.material]]
-    return place_people(spec.people, firm, spec.air_temperature, seed)
+    return place_people(roles, firm, spec.air_temperature, seed)

@@ -123,17 +123,7 @@ def _rooms(b: Builder, length: float, bays: Sequence[Span], floor: int) -> None:
 
 
 def _corridor_ceiling(b: Builder, length: float) -> None:
-    stations = np.linspace(_CORRIDOR_START, length, 2 * round((length - _CORRIDOR_START) / 3.2) + 1)
-    for x in stations[1::2]:
-        offices.ceiling_light(b, x, 0, 1.1, 4.5)
-    for x in stations[2:-1:2]:
-        y = b.between(-0.6, 0.6)
-        if b.chance(0.5):
-            b.tube([(x, y, CEILING - 0.05), (x, y, CEILING)], (0.05, 0.07), "red")
-        else:
-            b.box(around(x, 0.4), around(y, 0.4), (CEILING - 0.02, CEILING), "black")
-            for slat in np.linspace(x - 0.16, x + 0.16, 4):
-                b.box(around(slat, 0.06), around(y, 0.38), (CEILING - 0.03, CEILING - 0.02), "grey")
+    offices.light_corridor(b, (_CORRIDOR_START, length))
     for end in (b.at(_CORRIDOR_START, 0, 0, -90), b.at(length, 0, 0, 90)):
         end.box(around(0, 2 * _HALF_CORRIDOR), (0, 0.3), (2.5, CEILING), "plaster")
         exit_sign = Picture("signs", 0)

@@ -21,7 +21,7 @@ _ROUND_A_BUILDING = {
     "night": _NIGHT,
 }
 """Ambient light is the same indoors and out, so a hazy sun keeps the outdoor shadows readable."""
-_BOUNCE = {"lab": 0.45, "ship": 0.22, "building": 0.3}
+_BOUNCE = {"lab": 0.45, "ship": 0.22, "building": 0.3, "ring": 0.45, "maze": 0.45}
 """The ambient light that stands for what walls throw back from a world's own lamps."""
 _NIGHT_BOUNCE = 0.05
 """The most of it under a night sky, since it lights the grounds as well."""

@@ -13,6 +13,8 @@ PARTITION = 0.15
 """m. The thickness of inner walls."""
 DOOR_WIDTH = 1.1
 DOOR_HEIGHT = 2.15
+LIGHT_SPACING = 3.2
+"""m. The lights of a corridor are as near to this apart as fits."""
 
 _JAMB = 0.05
 _DOOR_CENTRE = 0.85
@@ -64,6 +66,21 @@ def dress_corridor(b: Builder, length: float, doors: list[Span]) -> None:
             line_wall(b, (span[0] + 0.35, span[1] - 0.1), _CORRIDOR_PIECES, gaps=(0.1, 0.45))
 
 
+def light_corridor(b: Builder, span: Span) -> None:
+    """Lights over y = 0 along `span` of x, with a smoke alarm or a vent between each two."""
+    stations = np.linspace(*span, 2 * round((span[1] - span[0]) / LIGHT_SPACING) + 1)
+    for x in stations[1::2]:
+        ceiling_light(b, x, 0, 1.1, 4.5)
+    for x in stations[2:-1:2]:
+        y = b.between(-0.6, 0.6)
+        if b.chance(0.5):
+            b.tube([(x, y, CEILING - 0.05), (x, y, CEILING)], (0.05, 0.07), "red")
+        else:
+            b.box(around(x, 0.4), around(y, 0.4), (CEILING - 0.02, CEILING), "black")
+            for slat in np.linspace(x - 0.16, x + 0.16, 4):
+                b.box(around(slat, 0.06), around(y, 0.38), (CEILING - 0.03, CEILING - 0.02), "grey")
+
+
 def ceiling_light(b: Builder, x: float, y: float, intensity: float, reach: float) -> None:
     b.box(around(x, 0.64), around(y, 0.64), (CEILING - 0.04, CEILING), "grey")
     b.box(around(x, 0.56), around(y, 0.56), (CEILING - 0.05, CEILING - 0.04), "lamp")
@@ -81,13 +98,28 @@ def railing(b: Builder, start: tuple[float, float, float], end: tuple[float, flo
         b.tube([foot - 0.1 * up, foot + up], 0.018, "black", 4)
 
 
-def _open_door(b: Builder, x: float, inwards: int) -> Opening:
-    """A frame, and a leaf hinged on the side nearer the corner and swung into the room."""
+def closed_door(b: Builder, x: float) -> Opening:
+    """A door at `x` in the wall below y = 0, with a notice on some. Returns the hole for it."""
+    b.box(around(x, DOOR_WIDTH), (-0.1, -0.06), (0, DOOR_HEIGHT), "wood")
+    face = b.at(x, -0.06)
+    face.box(around(b.pick((-0.43, 0.43)), 0.12), (0, 0.05), (1.02, 1.045), "metal")
+    if b.chance(0.6):
+        hang(face, around(b.between(-0.15, 0.15), 0.32), (1.35, 1.78), "posters", 0.004)
+    return _door_frame(b, x)
+
+
+def _door_frame(b: Builder, x: float) -> Opening:
     y, clear = (-PARTITION - 0.02, 0.02), around(x, DOOR_WIDTH)
     hole = Opening(around(x, DOOR_WIDTH + 2 * _JAMB), (0, DOOR_HEIGHT + _JAMB))
     for jamb in remainder(hole.x, [clear]):
         b.box(jamb, y, (0, DOOR_HEIGHT), "dark_wood")
     b.box(hole.x, y, (DOOR_HEIGHT, hole.z[1]), "dark_wood")
+    return hole
+
+
+def _open_door(b: Builder, x: float, inwards: int) -> Opening:
+    """A frame, and a leaf hinged on the side nearer the corner and swung into the room."""
+    hole = _door_frame(b, x)
     leaf = b.at(x - inwards * (DOOR_WIDTH / 2 + 0.025), 0.03, 0, 90 + inwards * b.between(1, 9))
     leaf.box((0, DOOR_WIDTH), around(0, 0.04), (0.01, DOOR_HEIGHT - 0.01), "wood")
     leaf.box((0.92, 1.04), around(0, 0.1), (1.02, 1.045), "metal")

@@ -7,7 +7,7 @@ import numpy as np
 from autonomy.arrays import Floats, Floats32
 from autonomy.streams import stream
 from sim.render.queries import Geometry
-from sim.world.additions import PersonSpec
+from sim.world.additions import Role
 from sim.world.body import COVERINGS, pose
 from sim.world.gait import Gait, walk
 from sim.world.route import plan_route
@@ -36,27 +36,31 @@ _PALETTES = {
 
 
 def place_people(
-    specs: Sequence[PersonSpec], triangles: Floats32, air_temperature: float, seed: int
+    roles: Sequence[Role], triangles: Floats32, air_temperature: float, seed: int
 ) -> tuple["Walker", ...]:
-    """The people of `specs`, who walk on and keep clear of `triangles` (n, 3, 3)."""
+    """The people of `roles`, who walk on and keep clear of `triangles` (n, 3, 3)."""
     ground = Geometry(triangles)
     shares = np.array([_SHARE_OF_CORE[covering] for covering in COVERINGS])
     temperatures = air_temperature + shares * (_CORE_TEMPERATURE - air_temperature)
     people = []
-    for index, spec in enumerate(specs):
-        gait = walk(spec, plan_route(spec, ground, f"world.people.{index}"), ground)
+    for index, role in enumerate(roles):
+        gait = walk(role.spec, plan_route(role.spec, ground, role.key), ground)
         colours = _dress(stream(seed, f"world/people/{index}"))
-        people.append(Walker(spec, gait, colours, temperatures))
+        people.append(Walker(role, gait, colours, temperatures))
     return tuple(people)
 
 
 class Walker:
     """A `scene.Person` who repeats a gait for ever."""
 
-    def __init__(self, spec: PersonSpec, gait: Gait, colours: Floats, temperatures: Floats) -> None:
+    def __init__(self, role: Role, gait: Gait, colours: Floats, temperatures: Floats) -> None:
+        spec = role.spec
         self.colours = colours
         self.temperatures = temperatures
         self._delay = spec.delay
+        if role.phase is not None:
+            cycle = len(gait.track) - 1 - gait.repeat_from
+            self._delay -= (gait.repeat_from + role.phase * cycle) * gait.interval
         self._interval = gait.interval
         self._repeat_from = gait.repeat_from
         self._frames = pose(gait.stance, spec.height)

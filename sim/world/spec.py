@@ -68,7 +68,8 @@ class World(Settings):
     """`false` switches off the world's own lamps and screens, but not those in `lamps`. Forests
     and custom worlds have none. Default true."""
     daylight: Literal["sunny", "overcast", "night"] = "sunny"
-    """Night gives no light at all. No daylight enters a lab or a ship. Default sunny."""
+    """Night gives no light at all. No daylight enters a lab, ship, ring or maze. Default
+    sunny."""
     ambient: Annotated[Number, Field(ge=0, le=100)] = 0.0
     """Even, shadowless light added everywhere; a well-lit room has about 1. Default 0."""
     air_temperature: Annotated[Number, Field(ge=-40, le=60)] = 20.0
@@ -192,6 +193,29 @@ class Building(Indoors, Outdoors):
         return self
 
 
+class Ring(Indoors):
+    """One storey: an office corridor round a rectangle, from the middle of its south side."""
+
+    type: Literal["ring"] = "ring"
+    size: tuple[Annotated[Number, Field(ge=8, le=100)], Annotated[Number, Field(ge=8, le=100)]] = (
+        60.0,
+        35.0,
+    )
+    """m. The corridor's centre line along x and y. Default [60, 35], which is 190 m round."""
+
+
+class Maze(Indoors):
+    """A grid of cells under a ceiling. The seed decides which of the walls between them stand."""
+
+    type: Literal["maze"] = "maze"
+    cells: tuple[Annotated[Count, Field(ge=4, le=12)], Annotated[Count, Field(ge=4, le=12)]] = 5, 4
+    """How many along x and y. Cell (i, j) is centred on (i, j) × `cell_size`. Default [5, 4]."""
+    cell_size: Annotated[Number, Field(ge=2.4, le=6)] = 3.0
+    """m. Default 3."""
+    walkers: Annotated[Count, Field(ge=0, le=16)] = 0
+    """How many people walk to and fro across the shortest way to the far corner. Default 0."""
+
+
 class Forest(Outdoors):
     """Mixed woodland on uneven ground, ringed by wooded hills, with a trail kept clear."""
 
@@ -279,4 +303,6 @@ class Custom(Outdoors):
         return self
 
 
-WorldSpec = Annotated[Ship | Building | Forest | Lab | Custom, Field(discriminator="type")]
+WorldSpec = Annotated[
+    Ship | Building | Ring | Maze | Forest | Lab | Custom, Field(discriminator="type")
+]

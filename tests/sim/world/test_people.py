@@ -5,7 +5,7 @@ import pytest
 
 from sim.errors import InputError
 from sim.render.queries import Geometry
-from sim.world.additions import PersonSpec
+from sim.world.additions import PersonSpec, Role
 from sim.world.body import COVERINGS
 from sim.world.build import build_world
 from sim.world.people import place_people
@@ -19,7 +19,7 @@ SQUARE = [(0, 0), (4, 0), (4, 4), (0, 4)]
 @pytest.fixture(scope="module")
 def person(world):
     def place(kind="custom", **keys):
-        return place_people([PersonSpec(**keys)], world(kind).triangles, 20.0, 1)[0]
+        return place_people([Role(PersonSpec(**keys), "world.people.0")], world(kind).triangles, 20.0, 1)[0]
 
     return place
 
