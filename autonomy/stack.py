@@ -1,6 +1,7 @@
 """The flight stack as a whole: messages in, rotor speeds out."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +13,12 @@ from autonomy.estimation import Estimate, Estimator, Initialization
 from autonomy.geometry.vec3 import ZERO
 from autonomy.mapping.system import Mapping
 from autonomy.messages import NS_PER_S, Event, Message
-from autonomy.mission.pilot import MAX_UNAIDED_S, MOTORS_OFF, Pilot, usable
+from autonomy.mission.orders import MOTORS_OFF
+from autonomy.mission.pilot import MAX_UNAIDED_S, Pilot, usable
 from autonomy.mission.steps import Step
+
+if TYPE_CHECKING:
+    from autonomy.mission.surroundings import Surroundings
 
 ATTITUDE_PERIOD_NS = 2_000_000
 POSITION_PERIOD_NS = 10_000_000
@@ -35,7 +40,8 @@ class Stack:
         mapping: Mapping | None = None,
     ) -> None:
         """`release_ns` is when it is let go in mid-air: inf for never, and None if it stands."""
-        self.pilot = Pilot(mission, frame.gear_height, release_ns)
+        around = _surroundings(mapping, calibration, frame) if mapping else None
+        self.pilot = Pilot(mission, frame, release_ns, mapping, around)
         self.estimate: Estimate | None = None
         """What the position loop last flew on."""
         self.order = MOTORS_OFF
@@ -51,6 +57,7 @@ class Stack:
 
     def receive(self, message: Message) -> None:
         self._estimator.receive(message)
+        self.pilot.receive(message)
         if self.mapping:
             self.mapping.receive(message)
         if self._fallback:
@@ -117,3 +124,13 @@ class Stack:
         if last and not (usable(last) and last.unaided_s <= MAX_UNAIDED_S):
             last = None
         return Fallback(self._calibration, self._frame, now_ns, last, self._controller.load)
+
+
+def _surroundings(
+    mapping: Mapping, calibration: Calibration, frame: Airframe
+) -> "Surroundings | None":
+    if mapping.mapper is None:
+        return None
+    from autonomy.mission.surroundings import Surroundings
+
+    return Surroundings(mapping, mapping.mapper, calibration, frame.radius)

@@ -11,8 +11,8 @@ from autonomy.control import CONTROLLERS, Airframe
 from autonomy.estimation import ESTIMATORS, UnsuitableSensors
 from autonomy.geometry import quat, vec3
 from autonomy.messages import Message, to_ns
-from autonomy.mission.pilot import MOTORS_OFF
-from autonomy.mission.steps import Takeoff
+from autonomy.mission.orders import MOTORS_OFF
+from autonomy.mission.steps import MAX_PLANNED_RADIUS, Goto, Takeoff
 from autonomy.stack import ATTITUDE_PERIOD_NS, POSITION_PERIOD_NS, Stack
 from autonomy.streams import stream
 from sim.errors import InputError
@@ -28,6 +28,7 @@ from sim.starts.placing import place
 from sim.summary import Ending
 from sim.vehicle import dynamics
 from sim.vehicle.conditions import Conditions
+from sim.vehicle.hull import hull_of
 from sim.world.scene import Scene
 
 MIN_CLIMB = 0.1
@@ -123,11 +124,9 @@ class Flight:
             return ending
         falling = self.stack.order is MOTORS_OFF and self.vehicle.touched_ns < now_ns
         if pilot.finished and not falling:
-            return (
-                Ending("estimate_lost", self.stack.failure)
-                if pilot.failure
-                else Ending("completed")
-            )
+            if pilot.failure:
+                return Ending("estimate_lost", self.stack.failure)
+            return Ending(*pilot.shortfall) if pilot.shortfall else Ending("completed")
         if now_ns >= self._limit_ns:
             return Ending("timeout", "the mission did not end within time_limit")
         return None
@@ -152,19 +151,33 @@ def _stack(scenario: Scenario, calibration: Calibration, release_ns: float | Non
         raise InputError(f"sensors: the estimator {scenario.stack.estimator} {error}") from None
     airframe = _told_airframe(scenario)
     controller = CONTROLLERS[scenario.stack.controller](airframe)
-    mapping = scenario.stack.mapping(calibration)
+    _check_goals(scenario, airframe.radius)
+    mapping = scenario.stack.mapping(calibration, scenario.navigates)
     return Stack(
         estimator, controller, scenario.mission, airframe, calibration, release_ns, mapping
     )
+
+
+def _check_goals(scenario: Scenario, radius: float) -> None:
+    for i, step in enumerate(scenario.mission):
+        if isinstance(step, Goto) and radius + step.clearance > MAX_PLANNED_RADIUS:
+            raise InputError(
+                f"mission.{i}.goto: the vehicle's radius of {radius:.2f} m and the clearance may "
+                f"come to {MAX_PLANNED_RADIUS:g} m at most; lower clearance, or use waypoints"
+            )
 
 
 def _told_airframe(scenario: Scenario) -> Airframe:
     true, sigma = scenario.vehicle.airframe(), scenario.calibration_error.airframe_percent / 100
     errors = stream(scenario.seed, "calibration").normal(0, [sigma, sigma, DRAG_DOUBT * sigma])
     mass, thrust, drag = np.exp(errors).tolist()
+    pack = scenario.vehicle.battery
     return true._replace(
         mass=true.mass * mass,
         thrust_coefficient=true.thrust_coefficient * thrust,
         rotor_drag=vec3.scale(drag, true.rotor_drag),
         body_drag=vec3.scale(drag, true.body_drag),
+        radius=hull_of(scenario.vehicle).radius,
+        battery_cells=pack.cells if pack else 0,
+        battery_resistance=pack.resistance * mass if pack else 0.0,
     )

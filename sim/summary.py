@@ -5,7 +5,15 @@ from typing import Any, Literal, NamedTuple
 from pydantic import BaseModel, field_validator
 
 Outcome = Literal[
-    "completed", "crashed", "diverged", "estimate_lost", "timeout", "interrupted", "error"
+    "completed",
+    "crashed",
+    "diverged",
+    "estimate_lost",
+    "goal_missed",
+    "low_battery",
+    "timeout",
+    "interrupted",
+    "error",
 ]
 
 

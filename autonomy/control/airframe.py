@@ -31,6 +31,12 @@ class Airframe(NamedTuple):
     """Of each rotor along the body's axes, N / (m/s) / (rad/s)."""
     body_drag: Vec3
     """Along the body's axes, N / (m/s)²."""
+    radius: float = 0.0
+    """Of the sphere round the centre of mass that holds the whole vehicle, m."""
+    battery_cells: int = 0
+    """In series; 0 with no battery."""
+    battery_resistance: float = 0.0
+    """Ω."""
 
     @property
     def hover_speed(self) -> float:

@@ -20,6 +20,11 @@ def inverse(T: Floats) -> Floats:
     return pose(R, -R @ T[:3, 3])
 
 
+def apply(T: Floats, points: Floats) -> Floats:
+    """`points` (..., 3), moved by `T`."""
+    return np.asarray(points @ T[:3, :3].T + T[:3, 3])
+
+
 def as_tuples(T: Floats) -> tuple[Quat, Vec3]:
     """The rotation and translation of `T`, as kernels take them."""
     return so3.to_quaternion(T[:3, :3]), vec3.of(T[:3, 3])

@@ -1,22 +1,33 @@
-"""Flies a mission's steps one after another, and gives up safely when the estimate fails."""
+"""Flies a mission's steps one after another, and gives up safely when it must."""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from autonomy.arrays import Floats
+from autonomy.control.airframe import Airframe
 from autonomy.estimation.interface import Estimate
-from autonomy.geometry import quat, vec3
+from autonomy.geometry import quat, se3, vec3
 from autonomy.geometry.vec3 import GRAVITY, UP
-from autonomy.messages import NS_PER_S, Event
-from autonomy.mission import steps
-from autonomy.planning.patterns import circle, figure_eight
+from autonomy.messages import NS_PER_S, BatteryState, Event, Message
+from autonomy.mission import commands, steps
+from autonomy.mission.battery import BatteryGauge, Charge
+from autonomy.mission.corrected import corrected_waypoints, in_estimator_frame, plan, yaw_of
+from autonomy.mission.orders import BLIND_HOVER, HELD, MOTORS_OFF, Mode, Order, Orders
 from autonomy.planning.ramps import brake
+from autonomy.planning.steering import is_still
 from autonomy.planning.trajectory import YAW, Trajectory, hold, rest
 from autonomy.planning.waypoints import Limits, through_waypoints
+from autonomy.streams import stream
 
+if TYPE_CHECKING:
+    from autonomy.mapping.system import Mapping
+    from autonomy.mission.surroundings import Surroundings
+
+TICK_S = 0.01
+"""The pilot is asked for an order so often."""
 SETTLING_S = 1.0
 """Spent on the ground before take-off, while the estimator learns the IMU's biases."""
 SPOOL_UP_S = 0.4
@@ -39,38 +50,38 @@ BLIND_TOUCHDOWN_S = 0.5
 """With no estimate, it has landed after so long on under `TOUCHDOWN_LOAD` of its weight."""
 CATCH_ACCELERATION = 4.0
 """m/s², for braking to a hover after a start in mid-air."""
+GUARD_TICKS = 10
+"""A velocity command is checked against the map once in so many."""
 
-
-class Order(NamedTuple):
-    """Track `reference`; or fly on the IMU alone; or else push with `load` times the weight."""
-
-    reference: Floats | None = None
-    load: float = 0.0
-    blind_sink: float | None = None
-    """m/s at which to sink on the IMU alone; 0 holds the height."""
-
-
-MOTORS_OFF = Order()
-HELD = Order(load=1.0)
-"""Ready to bear its weight when it is let go."""
-BLIND_HOVER = Order(blind_sink=0.0)
-Orders = Iterator[Order]
+Shortfall = tuple[Literal["goal_missed", "low_battery"], str]
 
 
 class Pilot:
     """Each step is a generator that yields one order for each tick of the position loop."""
 
     def __init__(
-        self, mission: Sequence[steps.Step], gear_height: float, release_ns: float | None = None
+        self,
+        mission: Sequence[steps.Step],
+        frame: Airframe,
+        release_ns: float | None = None,
+        mapping: "Mapping | None" = None,
+        around: "Surroundings | None" = None,
     ) -> None:
         """`release_ns` is when it is let go in mid-air: inf for never, and None if it stands."""
         self.events: list[Event] = []
         self.step: steps.Step | None = None
         self.steps_done = 0
         self.finished = False
+        self.mode = Mode.IDLE
         self.failure = ""
-        """Why the mission was abandoned, if it was."""
-        self._gear_height = gear_height
+        """Why the mission was abandoned for want of an estimate, if it was."""
+        self.shortfall: Shortfall | None = None
+        """What else kept it from doing all that the mission asked."""
+        self._gear_height, self._mapping, self._around = frame.gear_height, mapping, around
+        self._gauge, self._charge = BatteryGauge(frame), Charge.GOOD
+        self._home: Floats | None = None
+        """Where its last take-off ended, in the map's frame."""
+        self._rng = stream(0, "planner")
         self._orders = self._fly(mission)
         self._airborne = False
         """Whether it flies on the estimate."""
@@ -90,6 +101,8 @@ class Pilot:
             elif estimate and estimate.unaided_s > MAX_UNAIDED_S and not self.failure:
                 reason = f"no sensor has aided the IMU for {MAX_UNAIDED_S:g} s"
                 self._abandon(reason, self._stop_and_land())
+        if self._gauge.charge > self._charge:
+            self._spare_the_battery()
         order = next(self._orders, None)
         if order is None:
             self.finished = True
@@ -99,7 +112,14 @@ class Pilot:
                 self._abandon("the reference is not finite", self._sink_blind())
                 return next(self._orders)
             self._reference = order.reference
+        self.mode = order.mode
         return order
+
+    def receive(self, message: Message) -> None:
+        if isinstance(message, BatteryState):
+            self._gauge.receive(message)
+        elif self._around:
+            self._around.sight.receive(message)
 
     @property
     def cruising(self) -> bool:
@@ -108,7 +128,7 @@ class Pilot:
         return self._release_ns is None and not isinstance(self.step, passing)
 
     def _fly(self, mission: Sequence[steps.Step]) -> Orders:
-        for step in mission:
+        for step, following in zip(mission, [*mission[1:], None], strict=True):
             self.step = step
             if self._release_ns not in (None, math.inf) and type(step) is not steps.WaitForEstimate:
                 yield from self._catch_itself()
@@ -124,8 +144,17 @@ class Pilot:
                     yield from self._wait_for_estimate(step.timeout)
                 case steps.Land():
                     yield from self._land(step.speed)
+                case steps.Goto():
+                    yield from self._go_to(step)
+                case steps.Velocity():
+                    yield from self._obey(step)
+                    if not isinstance(following, steps.Velocity):
+                        yield from self._brake(step.acceleration)
+                case steps.Waypoints() if self._mapping and self._mapping.slam:
+                    yield from self._follow_corrected(step)
                 case _:
-                    yield from self._follow(plan(step, self._reference))
+                    local = in_estimator_frame(step, self._T_map_est())
+                    yield from self._follow(plan(local, self._reference))
             if self.failure:
                 return
             self.steps_done += 1
@@ -133,7 +162,7 @@ class Pilot:
     def _waiting(self) -> Order:
         """The order that changes nothing."""
         if self._airborne:
-            return Order(self._reference)
+            return Order(Mode.HOVER, self._reference)
         if self._release_ns is None:
             return MOTORS_OFF
         return HELD if self._now_ns < self._release_ns else BLIND_HOVER
@@ -177,11 +206,13 @@ class Pilot:
             return
         position = np.array(self._estimate.position)
         self._reference = rest(position, quat.yaw(self._estimate.q_xyzw))
-        yield from (Order(load=t / SPOOL_UP_S) for t in self._during(SPOOL_UP_S))
+        yield from (Order(Mode.TAKEOFF, load=t / SPOOL_UP_S) for t in self._during(SPOOL_UP_S))
         self._airborne = True
         position[2] += step.height - self._gear_height
         limits = Limits(step.speed, GENTLE_ACCELERATION, 1.0)
-        yield from self._follow(through_waypoints(self._reference, position[None], None, limits))
+        climb = through_waypoints(self._reference, position[None], None, limits)
+        yield from self._follow(climb, Mode.TAKEOFF)
+        self._home = se3.apply(self._T_map_est(), position)
 
     def _land(self, speed: float) -> Orders:
         above, loaded_s = self._reference, 0.0
@@ -194,12 +225,75 @@ class Pilot:
                 loaded_s = t
             elif t - loaded_s >= TOUCHDOWN_S:
                 break
-            yield Order(reference)
+            yield Order(Mode.LANDING, reference)
         yield from self._touch_down()
 
-    def _follow(self, trajectory: Trajectory) -> Orders:
-        yield from (Order(trajectory.sample(t)) for t in self._during(trajectory.duration))
+    def _follow(self, trajectory: Trajectory, mode: Mode = Mode.TRAJECTORY) -> Orders:
+        yield from (Order(mode, trajectory.sample(t)) for t in self._during(trajectory.duration))
         self._reference = trajectory.sample(trajectory.duration)
+
+    def _follow_corrected(self, step: steps.Waypoints) -> Orders:
+        references = corrected_waypoints(step, self._reference, self._T_map_est, TICK_S)
+        yield from (Order(Mode.TRAJECTORY, reference) for reference in references)
+
+    def _go_to(self, step: steps.Goto) -> Orders:
+        from autonomy.mission.trip import Trip
+
+        if self._around is None:
+            raise ValueError("goto needs a map")
+        trip = Trip(step, self._reference, self._around, self._now_ns, self.events, self._rng)
+        while order := trip.order(self._now_ns, TICK_S):
+            yield order
+        self._reference = trip.reference
+        if trip.failure:
+            x, y, z = step.position
+            reason = f"the goal ({x:g}, {y:g}, {z:g}) was given up, as {trip.failure}"
+            self.events.append(Event(self._now_ns, "mission", reason))
+            self.shortfall = self.shortfall or ("goal_missed", reason)
+
+    def _obey(self, step: steps.Velocity) -> Orders:
+        share = 1.0
+        for tick, _ in enumerate(self._during(step.duration)):
+            turn_map_est = yaw_of(self._T_map_est())
+            if self._around and tick % GUARD_TICKS == 0:
+                command = commands.velocity_of(self._reference, step, turn_map_est)
+                share = commands.safe_share(
+                    self._around, self._reference, command, step.acceleration
+                )
+            reference = commands.commanded(self._reference, step, turn_map_est, share, TICK_S)
+            yield Order(Mode.VELOCITY, reference)
+
+    def _brake(self, acceleration: float) -> Orders:
+        while not is_still(self._reference):
+            yield Order(Mode.VELOCITY, commands.released(self._reference, acceleration, TICK_S))
+        self._reference = rest(self._reference[0, :YAW], self._reference[0, YAW])
+
+    def _spare_the_battery(self) -> None:
+        """Low, it flies home if it has a map, and lands. Critical, it lands where it is."""
+        on_its_way = self._airborne or isinstance(self.step, steps.Takeoff)
+        if self.failure or self.mode is Mode.LANDING or not on_its_way:
+            return
+        self._charge = self._gauge.charge
+        homing = self._charge == Charge.LOW and self._around and self._home is not None
+        plan_of_action = "it lands" if not homing else "it flies home"
+        volts = f"{self._gauge.cell_volts:.2f} V a cell at rest"
+        reason = f"the battery is {self._charge.name.lower()}, at {volts}"
+        self.shortfall = ("low_battery", reason)
+        if not self._airborne:
+            plan_of_action, self._orders = "it stays on the ground", iter(())
+        else:
+            self._orders = self._come_home(self._home if homing else None)
+        self.events.append(Event(self._now_ns, "failsafe", f"{reason}: {plan_of_action}"))
+        self.step = None
+
+    def _come_home(self, home: Floats | None) -> Orders:
+        yield from self._brake(CATCH_ACCELERATION)
+        if home is not None:
+            yield from self._go_to(steps.Goto(position=vec3.of(home)))
+        yield from self._land(steps.Land().speed)
+
+    def _T_map_est(self) -> Floats:
+        return self._mapping.T_map_est if self._mapping else np.eye(4)
 
     def _stop_and_land(self) -> Orders:
         position, velocity = self._reference[:2, :3]
@@ -216,7 +310,7 @@ class Pilot:
                 loaded_s = t
             elif t - loaded_s >= BLIND_TOUCHDOWN_S:
                 break
-            yield Order(blind_sink=BLIND_SINK_RATE)
+            yield Order(Mode.BLIND, blind_sink=BLIND_SINK_RATE)
         yield from self._touch_down()
 
     def _touch_down(self) -> Orders:
@@ -238,25 +332,6 @@ class Pilot:
         start_ns = self._now_ns
         while (t := (self._now_ns - start_ns) / NS_PER_S) < duration:
             yield t
-
-
-def plan(step: steps.Step, start: Floats) -> Trajectory:
-    """The trajectory of a step that moves the vehicle on from the reference `start`."""
-    match step:
-        case steps.Waypoints():
-            limits = Limits(step.speed, step.acceleration, math.radians(step.yaw_rate_deg))
-            points = np.array(step.points)
-            if step.face == "forward":
-                return through_waypoints(start, points, "forward", limits, step.minimise)
-            headings = None if step.yaw_deg is None else [math.radians(y) for y in step.yaw_deg]
-            return through_waypoints(start, points, headings, limits, step.minimise)
-        case steps.Turn():
-            limits = Limits(1.0, GENTLE_ACCELERATION, math.radians(step.yaw_rate_deg))
-            return through_waypoints(start, start[:1, :3], [math.radians(step.yaw_deg)], limits)
-        case steps.Pattern():
-            pattern = circle if isinstance(step, steps.Circle) else figure_eight
-            return pattern(start, step.radius, step.speed, step.laps, step.acceleration)
-    raise TypeError(f"{step.name} has no trajectory")
 
 
 def _braking(estimate: Estimate) -> Trajectory:

@@ -7,8 +7,11 @@ from pydantic import Field, model_validator
 from autonomy.settings import Count, Number, Point, Settings
 
 MAX_WAYPOINTS = 10_000
+MAX_PLANNED_RADIUS = 1.1
+"""m, of a vehicle with its clearance. The map's distance field reaches a little further."""
 Speed = Annotated[Number, Field(ge=0.01, le=50)]
 Acceleration = Annotated[Number, Field(ge=0.01, le=50)]
+Rate = Annotated[Number, Field(ge=-50, le=50)]
 YawRate = Annotated[Number, Field(ge=1, le=720)]
 Heading = Annotated[Number, Field(ge=-3600, le=3600)]
 
@@ -56,6 +59,50 @@ class Waypoints(Step):
                 "give one for each"
             )
         return self
+
+
+class Goto(Step):
+    """Plan a way to a goal round what has been mapped, look along it, and stop there.
+
+    If there is none, the step ends, the mission goes on, and the outcome is `goal_missed`.
+    """
+
+    name = "goto"
+    position: Point
+    """m."""
+    yaw_deg: Heading | None = None
+    """The heading to end at. If left out: as it arrives."""
+    speed: Speed = 1.0
+    """The limit, m/s. It is slower near surfaces, and where it has not seen the way."""
+    acceleration: Acceleration = 2.0
+    """The limit of the plan, m/s². It may brake and dodge harder."""
+    yaw_rate_deg: YawRate = 90.0
+    """The limit, degrees a second."""
+    clearance: Number = Field(0.12, ge=0.01, le=0.5)
+    """The least gap between a surface and the sphere round the vehicle that a path may have, m."""
+    planner: Literal["informed-rrt-star", "rrt-star"] = "informed-rrt-star"
+    """`informed-rrt-star` or `rrt-star`."""
+    timeout: Number = Field(600.0, gt=0, le=86_400)
+    """s. After this the goal counts as missed."""
+
+
+class Velocity(Step):
+    """Follow a velocity command, as from a remote control. With a map, stop short of obstacles.
+
+    It brakes to a hover afterwards, unless another command comes next.
+    """
+
+    name = "velocity"
+    linear: tuple[Rate, Rate, Rate] = (0.0, 0.0, 0.0)
+    """m/s."""
+    frame: Literal["world", "heading"] = "world"
+    """`heading` is level and turns with the vehicle: forward, left, up."""
+    yaw_rate_deg: Number = Field(0.0, ge=-720, le=720)
+    """Degrees a second, anticlockwise."""
+    duration: Number = Field(gt=0, le=86_400)
+    """s."""
+    acceleration: Acceleration = 2.0
+    """The limit, m/s²."""
 
 
 class Pattern(Step):
@@ -117,5 +164,8 @@ class WaitForEstimate(Step):
 
 STEPS: dict[str, type[Step]] = {
     step.name: step
-    for step in (Takeoff, Waypoints, FigureEight, Circle, Turn, Hover, Land, WaitForEstimate)
+    for step in (
+        *(Takeoff, Waypoints, Goto, Velocity, FigureEight, Circle),
+        *(Turn, Hover, Land, WaitForEstimate),
+    )
 }

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from autonomy.arrays import Floats
 from autonomy.geometry.vec3 import GRAVITY
-from autonomy.mission.pilot import plan
+from autonomy.mission.corrected import plan
 from autonomy.planning.heading import heading_of
 from autonomy.planning.trajectory import Trajectory, evaluate, rest
 from sim.errors import InputError

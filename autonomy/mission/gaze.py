@@ -1,0 +1,65 @@
+"""The heading on a trip: along the way, and now and then behind if people are about."""
+
+import math
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.messages import NS_PER_S
+from autonomy.mission.sight import Sight
+from autonomy.planning.pacing import Stretch
+from autonomy.planning.steering import rate_towards
+
+LOOK_AHEAD = 1.0
+"""m along the curve, to the place that it faces."""
+MIN_LEVEL_TRAVEL = 0.2
+"""m. For less than this, as in a climb, it keeps its heading."""
+TURNING_ROOM = math.radians(25.0)
+"""It slows down as the way leaves the view, and stands once it is this far outside."""
+GLANCE_PERIOD_S = 4.0
+GLANCE_OVERLAP = math.radians(15.0)
+"""A glance turns further by this than the blind sector behind asks for."""
+MAX_GLANCE = math.radians(65.0)
+WARY_NS = 20_000_000_000
+"""It glances for so long after it last saw somebody."""
+
+
+class Gaze:
+    def __init__(self, sight: Sight, yaw_rate: float, yaw: float) -> None:
+        self._sight, self._yaw_rate = sight, yaw_rate
+        self._heading: float | None = yaw
+        self._wary_until_ns, self._settled = 0, False
+
+    def rate(self, now_ns: int, yaw: float) -> float:
+        """The yaw rate to command."""
+        if self._heading is None:
+            return 0.0
+        heading, glance = self._heading, math.pi - self._sight.half_width + GLANCE_OVERLAP
+        if now_ns < self._wary_until_ns and glance <= MAX_GLANCE and not self._settled:
+            heading += math.copysign(
+                glance, math.sin(math.tau * now_ns / NS_PER_S / GLANCE_PERIOD_S)
+            )
+        return rate_towards(heading, yaw, self._yaw_rate)
+
+    def follow(self, stretch: Stretch, yaw: float) -> float:
+        """Face along the curve. Returns the share of its speed that the present heading allows."""
+        ahead = min(int(np.searchsorted(stretch.lengths, LOOK_AHEAD)), len(stretch.lengths) - 1)
+        x, y, _ = (stretch.points[ahead] - stretch.points[0]).tolist()
+        if math.hypot(x, y) < MIN_LEVEL_TRAVEL:
+            return 1.0
+        self._heading = math.atan2(y, x) - self._sight.facing
+        outside = abs(math.remainder(self._heading - yaw, math.tau)) - self._sight.half_width
+        return min(max(1 - (outside + self._spare) / TURNING_ROOM, 0.0), 1.0)
+
+    def notice(self, now_ns: int, movers: Floats) -> None:
+        if len(movers):
+            self._wary_until_ns = now_ns + WARY_NS
+
+    def settle(self, heading: float | None) -> None:
+        """Turn to `heading` for good, or else stop turning."""
+        self._heading, self._settled = heading, True
+
+    @property
+    def _spare(self) -> float:
+        """A wide view need not be used to its edge."""
+        return max(self._sight.half_width - math.pi / 2, 0.0)

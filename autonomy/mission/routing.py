@@ -1,0 +1,120 @@
+"""From a goal to a curve: where to seek a path, and how to lay a trajectory along it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.geometry import se3
+from autonomy.mapping.distance import Field, distances
+from autonomy.mission.steps import Goto
+from autonomy.planning.pacing import PacedCurve
+from autonomy.planning.paths import Search, centred, clearance, find_path
+from autonomy.planning.trajectory import YAW
+from autonomy.planning.waypoints import Limits, through_waypoints
+
+COMFORT = 0.45
+"""m between the hull and any surface, where there is room."""
+DETOURS = (5.0, 20.0)
+"""m. A path is sought within so much of the box round the start and the goal, in turn."""
+HEADROOM = 2.0
+"""m. Last of all, a vehicle that sees in three dimensions also seeks so far above and below."""
+LEVEL = 0.15
+"""m. Heights that differ by less are one level."""
+SAMPLES, MAX_SAMPLES = 600, 12_000
+"""To improve a path, and before giving up."""
+KEPT_SHARE = 0.5
+"""Of the step's clearance, which a curve must keep. The rest is for its rounding, and for noise."""
+DEVIATIONS = (0.2, 0.05, 0.015)
+"""m. A curve is laid ever nearer to its path until it is free."""
+BRAKING = 3.0
+"""m/s², or the step's acceleration if that is more."""
+SLOWEST_CLOCK = 0.3
+
+
+class Router:
+    """It works in the map's frame. `is_flat` is for a vehicle that sees only its own plane."""
+
+    def __init__(
+        self, step: Goto, goal: Floats, hull: float, is_flat: bool, rng: np.random.Generator
+    ) -> None:
+        self.goal, self.radius = goal, hull + step.clearance
+        self.least = hull + KEPT_SHARE * step.clearance
+        """A curve that comes nearer than this to a surface is blocked."""
+        self.comfort = max(hull + COMFORT, self.radius)
+        self._step, self._is_flat, self._rng = step, is_flat, rng
+
+    def search(self, field: Field, start: Floats) -> Floats | None:
+        """A path (n, 3). Space that has not been seen is taken to be free."""
+        goal = self.goal
+        if self._is_flat and abs(start[2] - goal[2]) > LEVEL:
+            # A slope leads through what it cannot see. Its mirrors do look straight up and down.
+            over_start, under_goal = np.append(start[:2], goal[2]), np.append(goal[:2], start[2])
+            climbs_first = self._is_free(field, np.array([start, over_start]))
+            if climbs_first and (path := self._search(field, over_start, goal)) is not None:
+                return np.vstack([start, path])
+            climbs_last = self._is_free(field, np.array([goal, under_goal]))
+            if climbs_last and (path := self._search(field, start, under_goal)) is not None:
+                return np.vstack([path, goal])
+        return self._search(field, start, goal)
+
+    def mend(self, field: Field, path: Floats) -> Floats | None:
+        """The same way, moved off what has been seen since; None if that does not free it."""
+        box = self._box(path.min(axis=0), path.max(axis=0), DETOURS[0], 0.0)
+        path = centred(field, path, box)
+        return path if self._is_free(field, path) else None
+
+    def lay(
+        self, field: Field, path: Floats, reference: Floats, rate: float, T_map_est: Floats
+    ) -> PacedCurve | None:
+        """A free minimum-jerk curve that goes on from `reference`, in the estimator's frame.
+
+        `rate` is that of the last curve's clock. The new clock takes it over, so that a vehicle
+        that creeps does not surge.
+        """
+        step = self._step
+        pull = np.linalg.norm(reference[2, :YAW]) / step.acceleration
+        rate = min(max(rate, SLOWEST_CLOCK, float(pull) ** 0.5), 1.0)
+        start = reference / rate ** np.arange(len(reference))[:, None]
+        start[:, YAW] = 0.0
+        points = se3.apply(se3.inverse(T_map_est), path[1:])
+        limits = Limits(step.speed, step.acceleration, 1.0)
+        for deviation in DEVIATIONS:
+            trajectory = through_waypoints(start, points, None, limits, "jerk", deviation)
+            curve = PacedCurve(trajectory, step.speed, max(BRAKING, step.acceleration), rate)
+            if not self.blocked(distances(field, se3.apply(T_map_est, curve.ahead().points))).any():
+                return curve
+            if start[1].any():
+                break
+        return None
+
+    def blocked(self, room: Floats) -> Floats:
+        """Of the distances along a curve. One that starts too near a surface may still leave."""
+        return np.asarray(room < min(self.least, room[0] - 0.01))
+
+    def _is_free(self, field: Field, path: Floats) -> bool:
+        at_start = float(distances(field, path[:1])[0])
+        return clearance(field, path) >= min((self.radius + self.least) / 2, at_start - 0.005)
+
+    def _search(self, field: Field, start: Floats, goal: Floats) -> Floats | None:
+        for box in self._boxes(np.minimum(start, goal), np.maximum(start, goal)):
+            if (path := find_path(field, start, goal, box, self._rng)) is not None:
+                return path
+        return None
+
+    def _boxes(self, low: Floats, high: Floats) -> Iterator[Search]:
+        yield from (self._box(low, high, detour, 0.0) for detour in DETOURS)
+        if not self._is_flat:
+            yield self._box(low, high, DETOURS[0], HEADROOM)
+
+    def _box(self, low: Floats, high: Floats, detour: float, headroom: float) -> Search:
+        margin = np.array([detour, detour, headroom])
+        return Search(
+            radius=self.radius,
+            comfort=self.comfort,
+            low=low - margin,
+            high=high + margin,
+            informed=self._step.planner == "informed-rrt-star",
+            samples=SAMPLES,
+            max_samples=MAX_SAMPLES,
+        )

@@ -1,0 +1,61 @@
+"""The map and the people, as the pilot asks about them."""
+
+import numpy as np
+
+from autonomy.arrays import Bools, Floats
+from autonomy.calibration import Calibration
+from autonomy.geometry import se3
+from autonomy.mapping.distance import Field, distances
+from autonomy.mapping.mapper import Mapper
+from autonomy.mapping.occupancy import FREE
+from autonomy.mapping.system import Mapping
+from autonomy.mission.sight import Sight
+from autonomy.planning.pacing import Stretch
+
+STRAIGHT = 0.98
+"""A place whose distance is this share of the free curve that leads there is not hidden."""
+
+# In voxels. A laser's plane and a mirror's beam are thin, and pass a little beside the curve.
+_BESIDE = np.array(
+    [(0, 0, z) for z in range(-2, 3)] + [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)]
+)
+_NOBODY = np.empty((0, 5))
+
+
+class Surroundings:
+    """A vehicle that sees only its laser's plane is taken to be centred in that plane."""
+
+    def __init__(
+        self, mapping: Mapping, mapper: Mapper, calibration: Calibration, hull: float
+    ) -> None:
+        self.sight, self.hull = Sight(calibration, mapper.sensors), hull
+        self._mapping, self._mapper = mapping, mapper
+
+    @property
+    def T_field_est(self) -> Floats:
+        """From a reference's position to the place in the map that stands for it."""
+        T = self._mapping.T_map_est.copy()
+        T[2, 3] += self.sight.lift
+        return T
+
+    @property
+    def field(self) -> Field:
+        return self._mapper.voxels.field()
+
+    def room(self, p_est: Floats) -> Floats:
+        """The distance from each place (n, 3) to the nearest surface."""
+        return distances(self.field, se3.apply(self.T_field_est, p_est))
+
+    def seen(self, stretch: Stretch, yaw: float) -> Bools:
+        """Whether each sample is mapped as free, or lies in plain view."""
+        voxels, offsets = self._mapper.voxels, stretch.points - stretch.points[0]
+        places = se3.apply(self.T_field_est, stretch.points)[:, None] + voxels.resolution * _BESIDE
+        mapped = (voxels.states(places.reshape(-1, 3)) == FREE).reshape(len(places), -1).any(axis=1)
+        straight = np.linalg.norm(offsets, axis=1) >= STRAIGHT * stretch.lengths
+        in_view = straight & self.sight.in_view(offsets, yaw)
+        return np.asarray(mapped | in_view | (stretch.lengths < self.hull))
+
+    def movers(self, now_ns: int) -> Floats:
+        """(k, 5) x, y, their rates and a radius, in the estimator's frame."""
+        tracker = self._mapper.movers
+        return np.ascontiguousarray(tracker.movers(now_ns)) if tracker else _NOBODY

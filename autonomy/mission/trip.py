@@ -1,0 +1,229 @@
+"""One `goto`: it plans, watches the curve as the map grows, gives way to people, and arrives."""
+
+import math
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.geometry import se3, vec3
+from autonomy.geometry.vec3 import ZERO
+from autonomy.mapping.distance import distances
+from autonomy.messages import NS_PER_S, Event
+from autonomy.mission import pace
+from autonomy.mission.corrected import STALE_END, yaw_of
+from autonomy.mission.gaze import Gaze
+from autonomy.mission.orders import Mode, Order
+from autonomy.mission.routing import Router
+from autonomy.mission.steps import Goto
+from autonomy.mission.surroundings import Surroundings
+from autonomy.planning import dodging
+from autonomy.planning.pacing import PacedCurve, Stretch
+from autonomy.planning.steering import BANDWIDTH, STILL, is_still, steered, turn
+from autonomy.planning.trajectory import YAW, rest
+
+WATCH_PERIOD_NS = 100_000_000
+WATCHED = 4.0
+"""m of the curve that are checked each time, besides what it flies in `dodging.HORIZON`."""
+PLAN_PERIOD_NS = 500_000_000
+"""The least time between two plans. The whole curve is checked as often."""
+RETRY_NS = 1_500_000_000
+MAX_FAILURES = 4
+"""So many searches in a row must fail, since the map forgets what has moved away."""
+STALE_SHARE = 0.02
+"""A correction may move the curve's end by this share of the way there, and by `STALE_END`."""
+NARROWED = 0.15
+"""A curve is centred again when a gap ahead has shrunk by this share since it was laid."""
+SILENT_NS = 1_200_000_000
+"""It stands still while the map's sensors have sent nothing for so long..."""
+MAX_SILENT_NS = 10_000_000_000
+"""...and gives up after this."""
+
+
+class Trip:
+    def order(self, now_ns: int, dt: float) -> Order | None:
+        """None once it is at rest again: at the goal, or else with a `failure`."""
+        if now_ns >= self._watch_ns:
+            self._watch_ns = now_ns + WATCH_PERIOD_NS
+            self._watch(now_ns)
+        before = self.reference
+        if self._curve:
+            self.reference = self._curve.advance(dt)
+            self.reference[:, YAW] = before[:, YAW]
+        else:
+            self.reference = steered(before, self._command, dodging.ACCELERATION, dt)
+        yaw_rate = 0.0 if self.failure else self._gaze.rate(now_ns, before[0, YAW])
+        turn(self.reference, yaw_rate, dt)
+        if (self.failure or self._arrived) and abs(yaw_rate) < STILL and is_still(self.reference):
+            self.reference = rest(self.reference[0, :YAW], self.reference[0, YAW])
+            return None
+        if self._curve:
+            return Order(Mode.TRAJECTORY, self.reference)
+        return Order(Mode.HOVER if self._command == ZERO else Mode.VELOCITY, self.reference)
+
+    def __init__(
+        self,
+        step: Goto,
+        reference: Floats,
+        around: Surroundings,
+        now_ns: int,
+        events: list[Event],
+        rng: np.random.Generator,
+    ) -> None:
+        self.reference, self.failure = reference, ""
+        self._step, self._around, self._events = step, around, events
+        goal = np.add(step.position, (0.0, 0.0, around.sight.lift))
+        self._router = Router(step, goal, around.hull, around.sight.is_flat, rng)
+        self._gaze = Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
+        self._curve: PacedCurve | None = None
+        """With none, it follows `_command`."""
+        self._command = ZERO
+        self._path, self._passings = np.empty((0, 3)), np.empty(0)
+        """The curve's corners in the map, and its clock at each."""
+        self._room_laid = np.empty(0)
+        """At each of the curve's samples, when it was laid."""
+        self._began_ns = self._watch_ns = self._plan_ns = now_ns
+        self._failures, self._arrived, self._doing = 0, False, ""
+
+    def _watch(self, now_ns: int) -> None:
+        movers, silent_ns = self._around.movers(now_ns), now_ns - self._around.sight.heard_ns
+        self._gaze.notice(now_ns, movers)
+        if (now_ns - self._began_ns) / NS_PER_S > self._step.timeout:
+            self._give_up(f"it was not reached in {self._step.timeout:g} s")
+        if silent_ns > MAX_SILENT_NS:
+            self._give_up("the sensors that feed the map are silent")
+        if self.failure or self._arrived:
+            return
+        if now_ns >= self._plan_ns and self._command == ZERO:
+            self._plan_ns = now_ns + PLAN_PERIOD_NS
+            self._review(now_ns)
+        if self._curve:
+            self._set_pace(now_ns, self._curve, movers, silent_ns > SILENT_NS)
+        if self._curve is None:
+            self._keep_clear(now_ns, movers)
+
+    def _review(self, now_ns: int) -> None:
+        """Plan if there is no curve, or if it is blocked, narrowed, or moved by a correction."""
+        curve, around = self._curve, self._around
+        if curve is None:
+            if not self._is_moving():
+                self._plan(now_ns, None)
+            return
+        stretch = curve.ahead()
+        room, hull = around.room(stretch.points), around.hull
+        gap_laid = np.minimum(self._room_laid[-len(room) :], self._router.comfort) - hull
+        narrowed = (room - hull < (1 - NARROWED) * gap_laid)[stretch.lengths < WATCHED].any()
+        off = math.dist(se3.apply(around.T_field_est, stretch.points[-1]), self._router.goal)
+        stale = off > STALE_END + STALE_SHARE * stretch.lengths[-1]
+        if stale or narrowed or self._router.blocked(room).any():
+            corners = self._path[:-1][self._passings[:-1] > curve.time + curve.lag]
+            self._plan(now_ns, np.vstack([corners, self._router.goal]))
+
+    def _plan(self, now_ns: int, corners: Floats | None) -> None:
+        """By the old way's `corners` if it can be mended, and else by a new search."""
+        router, field, T_field_est = self._router, self._around.field, self._around.T_field_est
+        start = se3.apply(T_field_est, self.reference[0, :YAW])
+        path = None if corners is None else router.mend(field, np.vstack([start, corners]))
+        if path is None:
+            path = router.search(field, start)
+            if path is not None:
+                length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+                self._events.append(Event(now_ns, "planner", f"a new path, {length:.1f} m long"))
+        rate = self._curve.rate if self._curve else 1.0
+        curve = None if path is None else router.lay(field, path, self.reference, rate, T_field_est)
+        if path is not None and curve is not None:
+            self._adopt(path, curve)
+        elif self._curve is None:
+            self._fail_once(now_ns)
+        elif router.blocked(self._around.room(self._curve.ahead().points)).any():
+            self._curve.halted = True
+
+    def _adopt(self, path: Floats, curve: PacedCurve) -> None:
+        stretch = curve.ahead()
+        places = se3.apply(self._around.T_field_est, stretch.points)
+        nearest = np.linalg.norm(places - path[:, None], axis=2).argmin(axis=1)
+        self._path, self._passings = path, stretch.times[nearest]
+        self._curve, self._failures = curve, 0
+        self._room_laid = self._around.room(stretch.points)
+
+    def _fail_once(self, now_ns: int) -> None:
+        self._failures, self._plan_ns = self._failures + 1, now_ns + RETRY_NS
+        if self._failures >= MAX_FAILURES:
+            router = self._router
+            walled_in = distances(self._around.field, router.goal[None])[0] < router.radius
+            why = "it is in or too near an obstacle" if walled_in else "no free path leads there"
+            self._give_up(f"it is unreachable: {why}")
+
+    def _set_pace(self, now_ns: int, curve: PacedCurve, movers: Floats, blind: bool) -> None:
+        around, yaw, whole = self._around, self.reference[0, YAW], curve.ahead()
+        speed = self._step.speed
+        watched = WATCHED + speed * dodging.HORIZON + speed**2 / (2 * pace.SLOWING)
+        stretch = Stretch(*(part[: np.searchsorted(whole.lengths, watched)] for part in whole))
+        room = around.room(stretch.points)
+        blocked, seen = self._router.blocked(room), around.seen(stretch, yaw)
+        allowed = pace.allowed_speeds(stretch, room, seen, blocked, around.hull)
+        facing = self._gaze.follow(stretch, yaw)
+        curve.target = (
+            0.0 if blind or curve.halted else facing * pace.clock_rate(curve, stretch, allowed)
+        )
+        doing = "waiting for the map's sensors" if blind else ""
+        if len(movers):
+            if not dodging.is_clear(pace.going_on(curve, stretch, allowed), around.hull, movers):
+                curve.target, doing = 0.0, "giving way to a person"
+            if not curve.target and not dodging.is_clear(
+                pace.stopping(curve, stretch), around.hull, movers
+            ):
+                self._curve = None
+                return
+        self._report(now_ns, doing)
+        if curve.halted and not self._is_moving():
+            self._curve, self._plan_ns = None, now_ns
+        elif curve.finished:
+            self._arrive(now_ns)
+
+    def _arrive(self, now_ns: int) -> None:
+        T_field_est = self._around.T_field_est
+        self._curve, self._plan_ns = None, now_ns
+        place = se3.apply(T_field_est, self.reference[0, :YAW])
+        self._arrived = math.dist(place, self._router.goal) <= STALE_END
+        if self._arrived and self._step.yaw_deg is not None:
+            self._gaze.settle(math.radians(self._step.yaw_deg) - yaw_of(T_field_est))
+        elif self._arrived:
+            self._gaze.settle(None)
+
+    def _keep_clear(self, now_ns: int, movers: Floats) -> None:
+        """With no curve it hovers, unless somebody would walk into it."""
+        around, state = self._around, self.reference[:3, :YAW]
+        run_on = 2 / BANDWIDTH * -np.expm1(-dodging.TIMES * BANDWIDTH / 2)
+        if self._arrived or dodging.is_clear(
+            state[0] + np.outer(run_on, state[1]), around.hull, movers
+        ):
+            self._command = ZERO
+            return
+        self._report(now_ns, "dodging a person")
+        T, R = around.T_field_est, around.T_field_est[:3, :3]
+        state, movers = state @ R.T, movers.copy()
+        state[0] += T[:3, 3]
+        movers[:, :2], movers[:, 2:4] = (
+            movers[:, :2] @ R[:2, :2].T + T[:2, 3],
+            movers[:, 2:4] @ R[:2, :2].T,
+        )
+        last = vec3.of(R @ self._command)
+        self._command = vec3.of(
+            R.T @ dodging.way_out(around.field, state, last, around.hull, movers)
+        )
+        self._plan_ns = now_ns + 2 * WATCH_PERIOD_NS
+
+    def _is_moving(self) -> bool:
+        speed, pull = np.linalg.norm(self.reference[1:3, :YAW], axis=1)
+        return bool(speed > 5 * STILL or pull > 30 * STILL)
+
+    def _give_up(self, reason: str) -> None:
+        if not self._arrived:
+            self.failure, self._command = self.failure or reason, ZERO
+            if self._curve:
+                self._curve.target = 0.0
+
+    def _report(self, now_ns: int, doing: str) -> None:
+        if doing and doing != self._doing:
+            self._events.append(Event(now_ns, "planner", doing))
+        self._doing = doing
