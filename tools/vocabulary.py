@@ -34,7 +34,10 @@ SITES = (
     Site({"type": "ship"}, (-1, -0.2, 0.5), (23, 0.2, 1.7)),
     Site({"type": "forest", "size": [52, 30]}, (-10, -10, 1), (24, 10, 3)),
 )
-CAMERAS = ({}, {"lens": "pinhole", "width": 320, "height": 240, "fov_deg": 60})
+CAMERAS: tuple[dict[str, Any], ...] = (
+    {},
+    {"lens": "pinhole", "width": 320, "height": 240, "fov_deg": 60},
+)
 FIRST_SEED = 1000
 """Each site has the next seed. They are far from those on which results are measured."""
 VIEWS = 70

@@ -80,10 +80,11 @@ class StereoDepth:
 
     def _trusted(self, left: Bytes, right: Bytes, disparity: Floats32) -> Bools:
         known = np.nan_to_num(disparity)
-        rows, columns = np.indices(left.shape, np.float32)
+        grid = np.indices(left.shape, np.float32)
+        rows, columns = grid[0], grid[1] - known
         image = left.astype(np.float32)
-        matched = cv2.remap(right.astype(np.float32), columns - known, rows, cv2.INTER_LINEAR)
-        in_second = cv2.remap(self._second.inside, columns - known, rows, cv2.INTER_NEAREST)
+        matched = cv2.remap(right.astype(np.float32), columns, rows, cv2.INTER_LINEAR)
+        in_second = cv2.remap(self._second.inside, columns, rows, cv2.INTER_NEAREST)
         trusted = (known >= MIN_DISPARITY) & (self._main.inside > 0) & (in_second > 0)
         trusted &= _is_textured(image) & _is_smooth(disparity)
         trusted &= _correlation(image, np.asarray(matched, np.float32)) > MIN_CORRELATION

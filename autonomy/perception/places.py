@@ -122,16 +122,22 @@ def features(pixels: Bytes) -> tuple[Floats, Bytes]:
     upright, and so the four corners of a door remain four words.
     """
     grey = cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY) if pixels.ndim == 3 else pixels
-    shrink = min(math.sqrt(WORKING_PIXELS / grey.size), 1.0)
     size = np.array(grey.shape[::-1])
+    working = np.array(working_size(*size))
     corners, descriptors = [], []
     for scale, most in LEVELS:
-        small = np.maximum(np.rint(size * shrink * scale), 1).astype(int)
+        small = np.maximum(np.rint(working * scale), 1).astype(int)
         level = np.asarray(cv2.resize(grey, small.tolist(), interpolation=cv2.INTER_AREA), np.uint8)
         found = _corners(level, most)
         corners.append((found + 0.5) * size / small - 0.5)
         descriptors.append(_descriptors(level, found))
     return np.concatenate(corners), np.concatenate(descriptors)
+
+
+def working_size(width: int, height: int) -> tuple[int, int]:
+    """The width and height at which an image is described."""
+    shrink = min(math.sqrt(WORKING_PIXELS / (width * height)), 1.0)
+    return int(width * shrink), int(height * shrink)
 
 
 def hamming(a: Bytes, b: Bytes) -> Ints:

@@ -1,0 +1,1 @@
+"""SLAM for a vehicle that has only cameras: see docs/methods/visual-slam.md."""
