@@ -1,0 +1,159 @@
+"""The probabilistic 3-D occupancy map. See docs/methods/map.md."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autonomy.arrays import Bools, Floats, Ints
+from autonomy.compiled import entry
+from autonomy.geometry import vec3
+from autonomy.mapping import blocks, distance, insertion
+from autonomy.mapping.blocks import FREE, OCCUPIED, UNKNOWN, Grid, Records, state_at
+
+__all__ = ["FREE", "MAX_RANGE", "OCCUPIED", "UNKNOWN", "OccupancyMap"]
+
+MAX_RANGE = 15.0
+"""m. Farther off, a third of a degree of error in attitude moves a hit by most of a voxel."""
+RANGE_SIGMA = 0.015
+"""m, of a ray whose own is not given."""
+SIGMA_LIMITS = (0.001, 10.0)
+MAX_RAY_VOXELS = 100_000
+"""No ray may be longer, so none can run past what a block's key can hold."""
+
+
+class OccupancyMap:
+    """Voxel i spans i × `resolution` to (i + 1) × `resolution`. Lengths are in m."""
+
+    def __init__(self, resolution: float, max_range: float = MAX_RANGE) -> None:
+        if not (0 < resolution < math.inf and 0 < max_range <= MAX_RAY_VOXELS * resolution):
+            raise ValueError(
+                f"a map needs a positive resolution, and a range of at most {MAX_RAY_VOXELS} "
+                f"voxels; got {resolution} m and {max_range} m"
+            )
+        self.resolution, self.max_range = float(resolution), float(max_range)
+        self._grid = blocks.empty_grid(self.resolution)
+        self._met = np.empty(0, np.int64)
+        self._field: distance.Field | None = None
+
+    def insert(
+        self,
+        origin: Floats,
+        ends: Floats,
+        hit: Bools,
+        sigma: Floats | float = RANGE_SIGMA,
+        silent: Bools | None = None,
+    ) -> Ints:
+        """Add a sweep of rays from `origin` (3,) to `ends` (n, 3). Rays not finite are ignored.
+
+        A ray that is a `hit` (n,) ends on a surface, at a range whose noise is `sigma`. Any other
+        shows only free space, unless it is `silent` (n,): it had no return. That frees no unknown
+        space, and counts only against surfaces that should have answered.
+
+        Returns handles on the voxels that were hit, for `surface`.
+        """
+        return self._sweep(origin, ends, hit, sigma, silent, insertion.HIT, insertion.MISS)
+
+    def restore(self, origin: Floats, ends: Floats, hit: Bools) -> None:
+        """Add rays that sum up several sweeps, and whose hits an earlier map held to be real."""
+        certain = insertion.HIGHEST - insertion.LOWEST
+        self._sweep(origin, ends, hit, RANGE_SIGMA, None, certain, 2 * insertion.MISS)
+
+    def states(self, points: Floats) -> NDArray[np.int8]:
+        """(n,) UNKNOWN, FREE or OCCUPIED at `points` (n, 3)."""
+        points = distance.as_points(points)
+        states = np.empty(len(points), np.int8)
+        _look_up(self._grid, points, states)
+        return states
+
+    def occupied(self) -> Floats:
+        """(n, 3) the centres of the occupied voxels."""
+        return (_columns(self._occupied(None), "ijk") + 0.5) * self.resolution
+
+    def surface(self, handles: Ints | None = None) -> Floats:
+        """(n, 3) the point of each occupied voxel, or of those among `handles` that still are."""
+        surfels = self._occupied(handles)
+        return (_columns(surfels, "ijk") + _columns(surfels, "xyz")) * self.resolution
+
+    def known(self) -> tuple[Ints, Bools]:
+        """The indices (n, 3) of all voxels that have been seen, and which (n,) are occupied."""
+        corners = blocks.corners(self._grid)
+        block, place = np.nonzero(self._grid.words[: len(corners)])
+        words = self._grid.words[block, place]
+        occupied = words < 0
+        occupied[occupied] = self._grid.surfels["odds"][-1 - words[occupied]] > 0
+        indices = corners[block]
+        indices += np.indices((blocks.BLOCK_SIDE,) * 3, np.int8).reshape(3, -1).T[place]
+        return indices, occupied
+
+    def field(self) -> distance.Field:
+        """What the kernels of `distance` take. It is valid until the next insertion."""
+        if self._field is None or self._field.grid is not self._grid:
+            self._field = distance.field_over(self._grid, self._field)
+        return self._field
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds, without the distance field's cache."""
+        return self._met.nbytes + sum(a.nbytes for a in self._grid if isinstance(a, np.ndarray))
+
+    def _sweep(
+        self,
+        origin: Floats,
+        ends: Floats,
+        hit: Bools,
+        sigma: Floats | float,
+        silent: Bools | None,
+        hit_odds: int,
+        miss_odds: int,
+    ) -> Ints:
+        start, ends = vec3.of(np.asarray(origin, float)), distance.as_points(ends)
+        count = len(ends)
+        hit = np.array(hit, bool)
+        silent = np.zeros(count, bool) if silent is None else np.array(silent, bool)
+        if not hit.shape == silent.shape == (count,):
+            raise ValueError(f"{count} rays need as many flags, not {hit.shape}, {silent.shape}")
+        if not sum(map(abs, start)) + 2 * self.max_range < blocks.EXTENT * self.resolution:
+            return np.empty(0, np.int64)
+        sigmas = np.fmax(np.fmin(np.full(count, sigma, float), SIGMA_LIMITS[1]), SIGMA_LIMITS[0])
+
+        self._grid = blocks.with_room(self._grid, 0, count)
+        if len(self._met) < len(self._grid.surfels):
+            self._met = np.empty(len(self._grid.surfels), np.int64)
+        rays = insertion.Rays(
+            start, ends, hit, silent, sigmas, self.max_range, hit_odds, miss_odds, self._met
+        )
+        tally = self._grid.tally[0]
+        tally["sweeps"] += 1
+        tally["met"] = 0
+        self._run(insertion.mark_hits, rays)
+        handles = self._met[: tally["met"]].copy()
+        self._run(insertion.trace_rays, rays)
+        insertion.settle(self._grid, rays)
+        return handles
+
+    def _run(
+        self, kernel: Callable[[Grid, insertion.Rays, int], int], rays: insertion.Rays
+    ) -> None:
+        """Kernels cannot allocate, so they stop for more room whenever they need it."""
+        done = 0
+        while (done := kernel(self._grid, rays, done)) < len(rays.ends):
+            room = insertion.most_blocks(self.max_range * self._grid.per_metre) + 1
+            self._grid = blocks.with_room(self._grid, room, 0)
+
+    def _occupied(self, handles: Ints | None) -> Records:
+        surfels = self._grid.surfels[: self._grid.tally["surfels"][0]]
+        if handles is None:
+            handles = np.arange(len(surfels))
+        return surfels.take(handles[surfels["odds"][handles] > 0])
+
+
+def _columns(surfels: Records, names: str) -> Floats:
+    return np.stack([surfels[name] for name in names], axis=1, dtype=float)
+
+
+@entry
+def _look_up(grid: Grid, points: Floats, states: NDArray[np.int8]) -> None:
+    for n in range(len(points)):
+        states[n] = state_at(grid, (points[n, 0], points[n, 1], points[n, 2]))
