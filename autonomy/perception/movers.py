@@ -1,0 +1,175 @@
+"""People who walk, found and followed in level laser sweeps.
+
+Places and velocities in plan are complex numbers, x + iy.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from autonomy.arrays import Bools, Floats
+from autonomy.messages import NS_PER_S
+from autonomy.perception.figures import REACH, Figure, Views, find_figures, mark_free, record_view
+from autonomy.perception.scans import Sweep
+
+LOOK_BACK = (2, 3, 6, 12)
+"""A hit is compared with the sweeps that came this many before it."""
+OPEN_AIR = 0.5
+"""With a smaller share of returns, a beam without one met nothing, not glass or a slanting wall."""
+
+POSITION_NOISE = 0.05
+"""m. The σ of a figure's centre, which swings with the arms."""
+ACCELERATION_NOISE = 0.8
+"""m/s²/√Hz."""
+SPEED_PRIOR = 1.2
+"""m/s. The σ of a new track's velocity on each axis."""
+GATE, WIDEST_GATE = 3.5, 0.8
+"""A track takes a figure within this many σ, and within this many metres."""
+
+SIGHTINGS, PROOFS = 3, 2
+"""A mover has been seen this often, and this often running has entered or left free space."""
+SLOWEST = 0.35
+"""m/s. Anything slower is standing."""
+LEAST_TRAVEL = 0.1
+"""m that a mover has gone over its last few sightings."""
+TRAIL = 4
+"""How many sightings those are."""
+STANDING_S = 3.0
+"""A mover that has stood for this long is a mover no more."""
+HIDDEN_S, GLIMPSE_S = 1.5, 0.35
+"""How long a mover, and any other track, is kept while it is not seen."""
+BODY_RADIUS = 0.3
+"""m. The least radius of a mover."""
+ARM_REACH = 0.15
+"""m. Hits this far outside a mover's radius are still its own."""
+
+_BARRED = 1e6
+"""The cost of a pair outside the gate."""
+
+
+class MoverTracker:
+    """Takes about ten sweeps a second, all in one smooth frame whose z is up."""
+
+    def __init__(self) -> None:
+        self._views = Views.blank(max(LOOK_BACK) + 1)
+        self._slot = 0
+        self._tracks: list[_Track] = []
+
+    def update(self, stamp_ns: int, origin: Floats, sweep: Sweep) -> Bools:
+        """Take a sweep from a laser at `origin` (3,). Gives which of its hits lie on a mover."""
+        now, origin = stamp_ns / NS_PER_S, np.array(origin, dtype=float)
+        self._remember(origin, sweep)
+        figures = find_figures(origin, sweep, self._was_free(sweep.ends, LOOK_BACK))
+        self._tracks = [track for track in self._tracks if track.is_alive(now)]
+        for track in self._tracks:
+            track.predict(now)
+        pairs = _associate(self._tracks, figures)
+        spots = np.array([track.trail[0].spot for track in pairs.values()]).reshape(-1, 3)
+        for (index, track), has_left in zip(
+            pairs.items(), self._was_free(spots, (0,)), strict=True
+        ):
+            track.correct(figures[index], bool(has_left))
+        self._tracks += [
+            _Track(now, new) for index, new in enumerate(figures) if index not in pairs
+        ]
+        return _hits_on([track for track in pairs.values() if track.is_mover(now)], sweep)
+
+    def movers(self, stamp_ns: int) -> Floats:
+        """(k, 5) x, y, vx, vy and radius of each mover, predicted to `stamp_ns`."""
+        now, rows = stamp_ns / NS_PER_S, []
+        for track in self._tracks:
+            if track.is_mover(now) and track.is_alive(now):
+                place, velocity = track.place + (now - track.time) * track.velocity, track.velocity
+                rows.append((place.real, place.imag, velocity.real, velocity.imag, track.radius))
+        return np.array(rows).reshape(-1, 5)
+
+    def _remember(self, origin: Floats, sweep: Sweep) -> None:
+        in_the_open = np.count_nonzero(sweep.hit) < OPEN_AIR * len(sweep.hit)
+        self._slot = (self._slot + 1) % len(self._views.origins)
+        record_view(origin, sweep, 2 * REACH if in_the_open else 0.0, self._views, self._slot)
+
+    def _was_free(self, points: Floats, ages: tuple[int, ...]) -> Bools:
+        """Which `points` (n, 3) any of the sweeps of these `ages` saw through; the newest is 0."""
+        slots = np.array([(self._slot - age) % len(self._views.origins) for age in ages])
+        free = np.empty(len(points), np.bool_)
+        mark_free(points, self._views, slots, free)
+        return free
+
+
+class _Track:
+    """A constant-velocity Kalman filter on one figure. Both axes share one covariance."""
+
+    def __init__(self, now: float, figure: Figure) -> None:
+        self.time = self._seen = now
+        self.place, self.velocity = figure.centre, 0j
+        self._pp, self._pv, self._vv = POSITION_NOISE**2, 0.0, SPEED_PRIOR**2
+        self.trail = deque([figure], maxlen=TRAIL)
+        self._proofs = int(figure.intrudes)
+        self._walked = -math.inf
+        """s. When it was last seen walking."""
+
+    def is_mover(self, now: float) -> bool:
+        return now - self._walked <= STANDING_S
+
+    def is_alive(self, now: float) -> bool:
+        return now - self._seen <= (HIDDEN_S if self.is_mover(now) else GLIMPSE_S)
+
+    @property
+    def radius(self) -> float:
+        return max(BODY_RADIUS, self.trail[-1].width / 2)
+
+    @property
+    def spread(self) -> float:
+        """m². The variance on each axis of the next figure's centre."""
+        return self._pp + POSITION_NOISE**2
+
+    def predict(self, now: float) -> None:
+        dt, noise = now - self.time, ACCELERATION_NOISE**2
+        self.time = now
+        self.place += dt * self.velocity
+        self._pp += dt * (2 * self._pv + dt * self._vv) + noise * dt**3 / 3
+        self._pv += dt * self._vv + noise * dt**2 / 2
+        self._vv += noise * dt
+
+    def correct(self, figure: Figure, has_left: bool) -> None:
+        """Take a sighting. `has_left` says that the laser now sees through the trail's start."""
+        place_gain, velocity_gain = self._pp / self.spread, self._pv / self.spread
+        innovation = figure.centre - self.place
+        self.place += place_gain * innovation
+        self.velocity += velocity_gain * innovation
+        self._vv -= velocity_gain * self._pv
+        self._pv *= 1 - place_gain
+        self._pp *= 1 - place_gain
+        self._seen = self.time
+        self.trail.append(figure)
+        self._proofs = self._proofs + 1 if figure.intrudes or has_left else 0
+        if self._is_walking():
+            self._walked = self.time
+
+    def _is_walking(self) -> bool:
+        if self._proofs < PROOFS or len(self.trail) < SIGHTINGS or abs(self.velocity) < SLOWEST:
+            return False
+        return abs(self.trail[-1].centre - self.trail[0].centre) >= LEAST_TRAVEL
+
+
+def _associate(tracks: list[_Track], figures: list[Figure]) -> dict[int, _Track]:
+    """The likeliest track for each figure that has one, by the figure's index."""
+    if not tracks or not figures:
+        return {}
+    places = np.array([track.place for track in tracks])
+    spreads = np.array([track.spread for track in tracks])
+    squares = np.abs(np.array([figure.centre for figure in figures])[:, None] - places) ** 2
+    within = squares < np.minimum(GATE**2 * spreads, WIDEST_GATE**2)
+    costs = np.where(within, squares / (2 * spreads) + np.log(spreads), _BARRED)
+    pairs = zip(*(side.tolist() for side in linear_sum_assignment(costs)), strict=True)
+    return {figure: tracks[track] for figure, track in pairs if within[figure, track]}
+
+
+def _hits_on(movers: list[_Track], sweep: Sweep) -> Bools:
+    on_mover = np.zeros(len(sweep.hit), np.bool_)
+    for mover in movers:
+        x, y = sweep.ends[:, 0] - mover.place.real, sweep.ends[:, 1] - mover.place.imag
+        on_mover |= x * x + y * y < (mover.radius + ARM_REACH) ** 2
+    return on_mover & sweep.hit
