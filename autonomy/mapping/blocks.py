@@ -48,7 +48,8 @@ SURFEL = np.dtype(
         ("odds", "i2"),
         ("sides", "i2"),  # Bits: on which sides of the point rays have gone by.
         ("hit_in", "i4"),  # The last sweep to end in the voxel,
-        ("met_in", "i4"),  # and the last to touch it at all.
+        ("met_in", "i4"),  # the last to touch it at all,
+        ("forgotten_in", "i4"),  # and the last to turn it from occupied to free.
         *((name, "f4") for name in ("dx", "dy", "dz")),  # The direction of the last hit's ray.
         *((name, "f4") for name in ("sum_x", "sum_y", "sum_z", "sum_weight")),  # Of this sweep.
     ],
@@ -180,14 +181,16 @@ def state_at(grid: Grid, p: Vec3) -> int:
     at = in_voxels(grid, p)
     if not within_extent(at):
         return UNKNOWN
-    i, j, k = math.floor(at[0]), math.floor(at[1]), math.floor(at[2])
-    block = grid.table[slot_of(grid, key_of(i, j, k))]
-    if block == NONE:
-        return UNKNOWN
-    word = grid.words[block, place_of(i, j, k)]
+    word = word_at(grid, math.floor(at[0]), math.floor(at[1]), math.floor(at[2]))
     if word == 0:
         return UNKNOWN
     return OCCUPIED if word < 0 and grid.surfels[-1 - word]["odds"] > 0 else FREE
+
+
+@subroutine
+def word_at(grid: Grid, i: int, j: int, k: int) -> int:
+    block = grid.table[slot_of(grid, key_of(i, j, k))]
+    return 0 if block == NONE else int(grid.words[block, place_of(i, j, k)])
 
 
 @subroutine

@@ -131,6 +131,8 @@ def settle(grid: Grid, rays: Rays) -> None:
             if surfel["odds"] <= 0:
                 surfel["weight"] = 0
         occupied = surfel["odds"] > 0
+        if was_occupied and not occupied:
+            surfel["forgotten_in"] = sweep
         if occupied != was_occupied or (occupied and moved):
             i = region_of(surfel["i"] * grid.resolution)
             j = region_of(surfel["j"] * grid.resolution)

@@ -10,7 +10,17 @@ from autonomy.arrays import Bools, Floats, Ints
 from autonomy.compiled import entry
 from autonomy.geometry import vec3
 from autonomy.mapping import blocks, distance, insertion
-from autonomy.mapping.blocks import FREE, OCCUPIED, UNKNOWN, Grid, Records, state_at
+from autonomy.mapping.blocks import (
+    FREE,
+    OCCUPIED,
+    UNKNOWN,
+    Grid,
+    Records,
+    in_voxels,
+    state_at,
+    within_extent,
+    word_at,
+)
 
 __all__ = ["FREE", "MAX_RANGE", "OCCUPIED", "UNKNOWN", "OccupancyMap"]
 
@@ -87,6 +97,21 @@ class OccupancyMap:
         indices += np.indices((blocks.BLOCK_SIDE,) * 3, np.int8).reshape(3, -1).T[place]
         return indices, occupied
 
+    @property
+    def sweeps(self) -> int:
+        """How many have gone in, which is the number of the last."""
+        return int(self._grid.tally["sweeps"][0])
+
+    def forgotten_in(self, points: Floats) -> Ints:
+        """(n,) the sweep that cleared the last surface beside each of `points` (n, 3).
+
+        It is 0 where one of the eight nearest voxels is still occupied, or none ever was.
+        """
+        points = distance.as_points(points)
+        sweeps = np.zeros(len(points), np.int64)
+        _look_back(self._grid, points, sweeps)
+        return sweeps
+
     def field(self) -> distance.Field:
         """What the kernels of `distance` take. It is valid until the next insertion."""
         if self._field is None or self._field.grid is not self._grid:
@@ -157,3 +182,20 @@ def _columns(surfels: Records, names: str) -> Floats:
 def _look_up(grid: Grid, points: Floats, states: NDArray[np.int8]) -> None:
     for n in range(len(points)):
         states[n] = state_at(grid, (points[n, 0], points[n, 1], points[n, 2]))
+
+
+@entry
+def _look_back(grid: Grid, points: Floats, sweeps: Ints) -> None:
+    for n in range(len(points)):
+        at = in_voxels(grid, (points[n, 0], points[n, 1], points[n, 2]))
+        if not within_extent(at):
+            continue
+        i, j, k = math.floor(at[0] - 0.5), math.floor(at[1] - 0.5), math.floor(at[2] - 0.5)
+        for corner in range(8):
+            word = word_at(grid, i + (corner & 1), j + (corner >> 1 & 1), k + (corner >> 2))
+            if word >= 0:
+                continue
+            if grid.surfels[-1 - word]["odds"] > 0:
+                sweeps[n] = 0
+                break
+            sweeps[n] = max(sweeps[n], grid.surfels[-1 - word]["forgotten_in"])
