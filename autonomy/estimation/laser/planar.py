@@ -58,10 +58,7 @@ class PlanarLaser:
         points = self._points(scan)
         prior = self._predict(last, scan.stamp_ns)
         found = self._map.locate(points, prior)
-        if found:
-            covariance = _carried(self._anchor, found)
-        else:
-            covariance = _carried(last, prior)
+        covariance = _carried(self._anchor, found) if found else _carried(last, prior)
         fix = _Fix(scan.stamp_ns, (found or prior).pose, covariance, self._wheels)
         self._note_match(scan.stamp_ns, found is not None)
         self._add_fix(fix, points, found is not None)

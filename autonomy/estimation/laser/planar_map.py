@@ -16,10 +16,10 @@ KEYFRAMES = 40
 """The map holds the points of so many scans."""
 CELL = 0.1
 """m."""
-POINTS_PER_CELL = 6
+POINTS_PER_CELL = 8
 """The oldest are kept: they have drifted least, and a wall that is seen often costs no more."""
-RANGE_NOISE = 0.015
-"""m. The σ of a point."""
+RANGE_NOISE = 0.02
+"""m. The σ of a point about its wall, with the error of the pose that placed it."""
 SPREAD = 0.1
 """m. How far ICP's start may misplace a point: a cell of the search."""
 CORRELATION = 10.0
@@ -55,6 +55,8 @@ class _Candidate(NamedTuple):
 
 
 class LocalMap:
+    """The points of the last few keyframes, in the estimator's frame."""
+
     def locate(self, points: Floats, prior: Gaussian) -> Gaussian | None:
         """The pose of a scan's `points` (m, 2), given a prediction; None if they fit nowhere."""
         even = _thinned(points, 1)
@@ -73,7 +75,6 @@ class LocalMap:
         if max(candidate.overlap for candidate in candidates) < GOOD_OVERLAP:
             candidates.append(searched(WIDEST))
         best = max(candidates, key=lambda candidate: candidate.merit)
-        self.last = candidates
         return best.belief if best.overlap >= MIN_OVERLAP else None
 
     def __init__(self) -> None:
