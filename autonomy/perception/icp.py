@@ -12,6 +12,7 @@ import numpy as np
 from autonomy.arrays import Floats, Ints
 from autonomy.compiled import entry, subroutine
 from autonomy.geometry import se2
+from autonomy.geometry.vec3 import Vec3
 from autonomy.perception import outline
 from autonomy.perception.outline import NORMAL_X, NORMAL_Y, VARIANCE, WOBBLE, Grid, X, Y, Z
 
@@ -43,7 +44,7 @@ CHANCE_FACTOR = 4.0
 """A direction is observed if it has so many times the information that noise in the normals
 would give it by itself."""
 
-_WEAKEST = np.diag([1.0, 1.0, 25.0])
+_WEAKEST = (1.0, 1.0, 25.0)
 """Information that keeps the equations solvable with no pairs: σ 1 m and 0.2 rad."""
 
 
@@ -69,16 +70,9 @@ def align(points: Floats, target: Target, guess: Floats, spread: float = 0.2) ->
 
 def align_pieces(pieces: Floats, target: Target, guess: Floats, spread: float) -> Match:
     """As `align`, for the result of `outline.fit`. Partners then agree in normal and height."""
-    pose, slack, sums = np.array(guess, float), min(float(spread), MAX_SPREAD), np.empty((7, 3))
-    for _ in range(MAX_ITERATIONS):
-        inliers = _normal_equations(pieces, target, pose, slack, sums)
-        hessian, chance, gradient = sums[:3], sums[3:6] + _WEAKEST, sums[6]
-        step = np.linalg.solve(hessian + chance, gradient)
-        pose -= step
-        if slack < ROUGHNESS and step @ hessian @ step < SETTLED**2:
-            break
-        slack *= SHRINK
-    root, unobserved = _beyond_chance(hessian, chance)
+    pose, sums = np.array(guess, float), np.empty((7, 3))
+    inliers = _iterate(pieces, target, pose, min(float(spread), MAX_SPREAD), sums)
+    root, unobserved = _beyond_chance(sums[:3], sums[3:6])
     pose -= unobserved @ (pose - guess)
     pose[2] = se2.wrap(pose[2])
     return Match(pose, root, inliers / max(len(pieces), 1))
@@ -112,6 +106,36 @@ def _beyond_chance(hessian: Floats, chance: Floats) -> tuple[Floats, Floats]:
 
 
 @entry
+def _iterate(pieces: Floats, target: Target, pose: Floats, slack: float, sums: Floats) -> int:
+    """Move `pose` (3,) in place. Returns the last count and `sums` of `_normal_equations`."""
+    inliers = 0
+    for _ in range(MAX_ITERATIONS):
+        inliers = _normal_equations(pieces, target, pose, slack, sums)
+        step, gain = _damped_step(sums), 0.0
+        for i in range(3):
+            pose[i] -= step[i]
+            gain += step[i] * sums[6, i]
+        if slack < ROUGHNESS and gain < SETTLED * SETTLED:
+            break
+        slack *= SHRINK
+    return inliers
+
+
+@subroutine
+def _damped_step(sums: Floats) -> Vec3:
+    """The Gauss–Newton step, held back in the directions that only chance observes."""
+    xx, xy, xt = sums[0, 0] + sums[3, 0], sums[0, 1] + sums[3, 1], sums[0, 2] + sums[3, 2]
+    yy, yt, tt = sums[1, 1] + sums[4, 1], sums[1, 2] + sums[4, 2], sums[2, 2] + sums[5, 2]
+    # Eliminate x, then y.
+    yy, yt, tt = yy - xy * xy / xx, yt - xy * xt / xx, tt - xt * xt / xx
+    pull_y = sums[6, 1] - sums[6, 0] * xy / xx
+    pull_turn = sums[6, 2] - sums[6, 0] * xt / xx
+    turn = (pull_turn - pull_y * yt / yy) / (tt - yt * yt / yy)
+    y = (pull_y - yt * turn) / yy
+    return (sums[6, 0] - xy * y - xt * turn) / xx, y, turn
+
+
+@subroutine
 def _normal_equations(
     pieces: Floats, target: Target, pose: Floats, slack: float, sums: Floats
 ) -> int:
@@ -122,7 +146,7 @@ def _normal_equations(
     """
     for i in range(7):
         for j in range(3):
-            sums[i, j] = 0.0
+            sums[i, j] = _WEAKEST[j] if i == 3 + j else 0.0
     cos, sin, lines, inliers = math.cos(pose[2]), math.sin(pose[2]), target.rows, 0
     for i in range(len(pieces)):
         arm_x = cos * pieces[i, X] - sin * pieces[i, Y]

@@ -55,6 +55,7 @@ class HeightSource:
         self._fallback = "the barometer" if barometers else "the IMU"
         below, above = Surfaces("below", 0.0), Surfaces("above", CEILING_WALK)
         self._beams = {name: (Beam(below), Beam(above)) for name in lasers | altimeters}
+        self._gauges = {name: mounting.NoiseGauge() for name in lasers}
         self._storeys = Storeys()
         start = calibration.start
         self._start_height = start.position[2] if start and start.at_rest else None
@@ -91,7 +92,7 @@ class HeightSource:
             readings = [_reading(belief, motion, -message.distance, noise, 0.0)]
         elif len(message.down) or len(message.up):
             # The beams to the floor leave just before the level ones, and the others just after.
-            delay, noise = mounting.sweep_time(message), mounting.noise_of(message)
+            delay, noise = mounting.sweep_time(message), self._gauges[message.sensor].sigma(message)
             motion = mounting.motion_of(mount, belief, fusion, delay)
             tilt = math.hypot(*quat.rotate(motion.q_xyzw, UP)[:2])
             down = _mean_range(message.down, noise, tilt * message.angle_step)

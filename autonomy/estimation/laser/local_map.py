@@ -1,19 +1,19 @@
 """The pieces of wall that scans are matched against.
 
 A piece stays as it was first placed until it is seen much better or left far behind. So the map
-does not drift while the view stays the same.
+does not drift while the view stays the same, nor on the way up a wall.
 """
 
 import numpy as np
 
-from autonomy.arrays import Bools, Floats, Ints
+from autonomy.arrays import Floats
 from autonomy.perception import icp, outline
 from autonomy.perception.outline import VARIANCE, X, Y, Z
 
 LAYER = 0.2
-"""m. A surface is mapped afresh at each such step in height, since it may not be the same there."""
+"""m. A piece that is seen again so far above or below is copied to that height."""
 SPACING = 0.12
-"""m. It is mapped afresh so far along from its nearest piece, too."""
+"""m. A wall gets a new piece so far along from its nearest one."""
 BETTER = 3.0
 """A piece gives way to one whose variance is so many times smaller."""
 MEMORY = 15.0
@@ -42,9 +42,14 @@ class LocalMap:
         still = icp.partners(pieces, self._last_scan, slack) >= 0
         self._last_scan = outline.grid_of(pieces)
 
-        mapped = _beside(pieces, known, rows)
-        better = still & mapped & (BETTER * pieces[:, VARIANCE] < known[rows, VARIANCE])
-        added = pieces[better | (still & ~mapped)]
+        apart = pieces - known[rows]
+        beside = (rows >= 0) & (np.hypot(apart[:, X], apart[:, Y]) < SPACING)
+        better = still & beside & (BETTER * pieces[:, VARIANCE] < known[rows, VARIANCE])
+        taller = beside & ~better & (np.abs(apart[:, Z]) >= LAYER)
+        copied, firsts = np.unique(rows[taller], return_index=True)
+        copies = known[copied]
+        copies[:, Z] = pieces[taller, Z][firsts]
+        added = np.concatenate([pieces[better | (still & ~beside)], copies])
         if not len(added):
             return False
         self._unseen[rows[better]] = np.inf
@@ -54,10 +59,3 @@ class LocalMap:
         self.target = outline.grid_of(np.concatenate([known[kept], added]))
         self._unseen = np.concatenate([self._unseen[kept], np.zeros(len(added))])
         return True
-
-
-def _beside(pieces: Floats, known: Floats, rows: Ints) -> Bools:
-    """Which `pieces` have a partner, in `rows` of `known`, that stands for the same spot."""
-    apart = pieces - known[rows]
-    near = (np.hypot(apart[:, X], apart[:, Y]) < SPACING) & (np.abs(apart[:, Z]) < LAYER)
-    return np.asarray(near & (rows >= 0))

@@ -14,11 +14,11 @@ from autonomy.estimation.unscented import GYRO_BIAS, POSITION, ROTATION, VELOCIT
 from autonomy.geometry import quat, se3, vec3
 from autonomy.geometry.quat import Quat
 from autonomy.geometry.vec3 import Vec3
-from autonomy.messages import LaserScan, to_ns
+from autonomy.messages import NS_PER_S, LaserScan, to_ns
 from autonomy.perception import scans
 
-MIN_PERIOD_NS = 45_000_000
-"""A scan that follows the last one used sooner than this is passed over."""
+MIN_PERIOD_NS = 70_000_000
+"""A reading that follows the last one used sooner than this is passed over."""
 MIN_RANGE_NOISE = 0.01
 """m. No laser is taken to be better."""
 USUAL_RANGE_NOISE = 0.015
@@ -57,10 +57,20 @@ def sweep_time(scan: LaserScan) -> float:
     return len(scan.ranges) * scan.time_step
 
 
-def noise_of(scan: LaserScan) -> float:
-    """The σ of its ranges, m."""
-    noise = scans.range_noise(scan)
-    return USUAL_RANGE_NOISE if noise is None else max(noise, MIN_RANGE_NOISE)
+class NoiseGauge:
+    """Measures a laser's noise from its own scans, since no calibration states it."""
+
+    def __init__(self) -> None:
+        self._sigma = USUAL_RANGE_NOISE
+        self._measured_ns: int | None = None
+
+    def sigma(self, scan: LaserScan) -> float:
+        """Of a range, m."""
+        if self._measured_ns is None or scan.stamp_ns - self._measured_ns >= NS_PER_S:
+            self._measured_ns, noise = scan.stamp_ns, scans.range_noise(scan)
+            if noise is not None:
+                self._sigma = max(noise, MIN_RANGE_NOISE)
+        return self._sigma
 
 
 @kernel

@@ -15,7 +15,7 @@ from autonomy.estimation.fused import the_imu
 from autonomy.estimation.interface import UnsuitableSensors
 from autonomy.estimation.laser import mounting
 from autonomy.estimation.laser.local_map import LocalMap
-from autonomy.estimation.laser.mounting import Mount
+from autonomy.estimation.laser.mounting import Motion, Mount
 from autonomy.estimation.unscented import POSITION, ROTATION, VELOCITY
 from autonomy.geometry import quat, se2, se3, so3, vec3
 from autonomy.geometry.vec3 import Vec3
@@ -32,18 +32,24 @@ MIN_SPREAD = 0.008
 """m. How far the filter's guess is taken to be off, before the error of its velocity."""
 NOISE_FACTOR = 1.5
 """On the σ of a match, which takes the map's errors as new with each scan."""
-MATCH_FLOOR = np.diag([0.002, 0.002, 3e-4]) ** 2
-"""The covariance in x, y and yaw that no number of beams averages away."""
+MATCH_FLOOR = np.array([0.002, 0.002, 2e-4])
+"""The σ in x, y and yaw that no number of beams averages away."""
+CLIMB_NOISE = 0.01
+"""m for each m/s of climb, added in x and y: a wall may be a little different higher up."""
+TURN_NOISE = 0.003
+"""The share of a second's turn by which the gyro's scale may be wrong."""
+MIN_TURN_RATE = 0.1
+"""rad/s. In a slower turn that error is lost in the gyro's noise."""
 GATE = 30.0
 """Squared Mahalanobis length, of three dimensions."""
-MAX_FAILURES = 5
+MAX_FAILURES = 4
 """After so many scans in a row that did not aid the filter, the map is given up."""
 SILENCE_NS = 300_000_000
 """A gap between scans is reported if it is longer than this, and than three periods."""
 MAPPING_PERIOD_NS = 190_000_000
 """Long enough for someone who walks to have left their place."""
 POSITION_DRIFT = 1.5e-3
-YAW_DRIFT = 1e-4
+YAW_DRIFT = 1.5e-4
 """Of the map as it is extended: m and rad, per √m of travel."""
 JOLT = 0.3
 """m/s. The σ added to the velocity of a filter that refuses good matches: it may have been hit."""
@@ -78,17 +84,25 @@ class LaserSource:
         self._silence_ns = max(SILENCE_NS, 3 * NS_PER_S / calibration.sensors[name].rate_hz)
         self._scan_ns: int | None = None
         self._track: _Track | None = None
+        self._gauge = mounting.NoiseGauge()
         self._lost = False
 
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
         assert isinstance(message, LaserScan)
-        if not self._is_due(message, events):
+        elapsed_ns = 0 if self._scan_ns is None else message.stamp_ns - self._scan_ns
+        if self._scan_ns is not None and elapsed_ns < mounting.MIN_PERIOD_NS:
             return False
+        if elapsed_ns > self._silence_ns:
+            reason = f"no scan for {elapsed_ns / NS_PER_S:.1f} s"
+            self._lose(reason, message.stamp_ns - elapsed_ns, events)
+        self._scan_ns = message.stamp_ns
         belief = fusion.at(message.stamp_ns)
-        pieces = self._pieces(message, belief, fusion)
+        motion = mounting.motion_of(self._mount, belief, fusion, mounting.sweep_time(message))
+        pieces = self._pieces(message, belief, motion)
         if len(pieces) < MIN_PIECES:
             failure = "too few walls in view"
         elif self._track:
+            _doubt_turn(motion.rate[2], elapsed_ns, message.stamp_ns, fusion)
             failure = self._follow(self._track, pieces, belief, fusion)
         else:
             self._start(pieces, belief, fusion)
@@ -96,26 +110,15 @@ class LaserSource:
         self._report(failure, message.stamp_ns, events)
         return not failure
 
-    def _is_due(self, scan: LaserScan, events: list[Event]) -> bool:
-        if self._scan_ns is not None:
-            gap_ns = scan.stamp_ns - self._scan_ns
-            if gap_ns < mounting.MIN_PERIOD_NS:
-                return False
-            if gap_ns > self._silence_ns:
-                self._lose(f"no scan for {gap_ns / NS_PER_S:.1f} s", self._scan_ns, events)
-        self._scan_ns = scan.stamp_ns
-        return True
-
-    def _pieces(self, scan: LaserScan, belief: Belief, fusion: FusionFilter) -> Floats:
+    def _pieces(self, scan: LaserScan, belief: Belief, motion: Motion) -> Floats:
         """The walls in a level frame that has the tracked planar pose, and the world's heights."""
-        motion = mounting.motion_of(self._mount, belief, fusion, mounting.sweep_time(scan))
         q_world_level = quat.exp((0.0, 0.0, _planar(belief.mean, 0, self._tracked)[2]))
         R_level_laser = so3.from_quaternion(q_world_level).T @ so3.from_quaternion(motion.q_xyzw)
         T_level_laser = se3.pose(R_level_laser, np.array([0.0, 0.0, motion.position[2]]))
         velocity, rate = (quat.unrotate(q_world_level, v) for v in (motion.velocity, motion.rate))
         sweep = scans.deskew(scan, T_level_laser, velocity, rate)
         walls = sweep.ends[scans.on_walls(scan, T_level_laser, sweep)]
-        return outline.fit(walls, mounting.noise_of(scan))
+        return outline.fit(walls, self._gauge.sigma(scan))
 
     def _start(self, pieces: Floats, belief: Belief, fusion: FusionFilter) -> None:
         stamp_ns, position = belief.stamp_ns, belief.mean[POSITION:VELOCITY]
@@ -128,7 +131,7 @@ class LaserSource:
         match = icp.align_pieces(pieces, track.walls.target, self._guess(track, belief), spread)
         if match.inlier_share < MIN_INLIER_SHARE or not len(match.root):
             return "scans do not fit the map"
-        if not fusion.add(self._measurement(track, match, belief.stamp_ns)):
+        if not fusion.add(self._measurement(track, match, belief)):
             if track.failures + 1 == MAX_FAILURES:
                 fusion.add(Doubt(belief.stamp_ns, NAME, "velocity", JOLT**2 * np.eye(3)))
             return "scans disagree with the filter"
@@ -143,14 +146,16 @@ class LaserSource:
         now = _planar(belief.mean, 0, self._tracked)
         return se2.compose(track.map_key, se2.between(np.array(key), np.array(now)))
 
-    def _measurement(self, track: _Track, match: icp.Match, stamp_ns: int) -> Measurement:
+    def _measurement(self, track: _Track, match: icp.Match, belief: Belief) -> Measurement:
         """The pose from the keyframe (Shen, §5.4.2), along the observed directions only."""
         root = match.root.copy()
         root[:, :2] = root[:, :2] @ se2.rotation(track.map_key[2])
         measured = vec3.of(se2.between(track.map_key, match.pose))
         residual = partial(_residuals, self._tracked, measured, root)
-        noise = NOISE_FACTOR**2 * np.eye(len(root)) + root @ MATCH_FLOOR @ root.T
-        return Measurement(stamp_ns, NAME, (POSE, KEYFRAME), residual, noise, GATE)
+        climbing = (CLIMB_NOISE * belief.mean[VELOCITY + 2]) ** 2
+        floor = MATCH_FLOOR**2 + (climbing, climbing, 0.0)
+        noise = NOISE_FACTOR**2 * np.eye(len(root)) + (root * floor) @ root.T
+        return Measurement(belief.stamp_ns, NAME, (POSE, KEYFRAME), residual, noise, GATE)
 
     def _extend_map(
         self, track: _Track, pieces: Floats, match: icp.Match, fusion: FusionFilter
@@ -186,6 +191,14 @@ class LaserSource:
         if not self._lost:
             events.append(Event(stamp_ns, NAME, f"tracking lost: {reason}"))
         self._lost = True
+
+
+def _doubt_turn(yaw_rate: float, elapsed_ns: int, stamp_ns: int, fusion: FusionFilter) -> None:
+    """The filter knows nothing of the gyro's scale, and would twist the map by its error."""
+    if abs(yaw_rate) > MIN_TURN_RATE:
+        noise = np.zeros((6, 6))
+        noise[ROTATION + 2, ROTATION + 2] = (TURN_NOISE * yaw_rate) ** 2 * elapsed_ns / NS_PER_S
+        fusion.add(Doubt(stamp_ns, NAME, POSE, noise))
 
 
 def _slack(belief: Belief, since_ns: int) -> float:
