@@ -55,7 +55,7 @@ class Plan(NamedTuple):
 
 def storeys(floor_heights: Sequence[float], path: Track) -> list[Storey]:
     """One for each floor, from the lowest up; or one in all, if no floor is known."""
-    path = path.rows(np.isfinite(path.position).all(axis=1))
+    path = path.rows(np.asarray(np.isfinite(path.position).all(axis=1)))
     level = np.linalg.norm(
         np.diff(path.position[:, :2], axis=0, prepend=path.position[:1, :2]), axis=1
     )

@@ -114,7 +114,7 @@ class RunFolder(OutputFolder):
             return
         (indices, occupied), resolution = voxels.known(), voxels.resolution
         with self._whole(POINTS_FILE) as draft:
-            write_ply(draft, (indices[occupied] + 0.5) * resolution, resolution)
+            write_ply(draft, indices[occupied], resolution)
         with self._whole(OCTOMAP_FILE) as draft:
             left_out = write_octomap(draft, indices, occupied, resolution)
         if left_out:

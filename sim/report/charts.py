@@ -7,8 +7,8 @@ import numpy as np
 
 from autonomy.arrays import Floats, Ints
 from autonomy.messages import Event
-from sim.evaluation.errors import state_errors
-from sim.log import Log
+from sim.evaluation.errors import align, state_errors, transform
+from sim.log import Log, Track
 from sim.report.series import LARGEST_DRAWN, Clock, Json, gaps, packed, plain, thinned
 from sim.report.wording import quantity
 
@@ -17,6 +17,12 @@ COLOURS = {
     "True": "#1261c4",
     "Estimated": "#f07b12",
     "Desired": "#2b303a",
+    "Corrected": "#00a37a",
+    "Loop closure": "#a3259b",
+    "False closure": "#d0342c",
+    "Occupied": "#262c38",
+    "Free": "#ffffff",
+    "Unknown": "#dfe3ea",
     "Start": "#0f8a5f",
     "End": "#8a2bb8",
     "Band": "rgba(18, 97, 196, 0.13)",
@@ -31,6 +37,10 @@ _BAND_PERCENTILE = 90
 
 It also fits every error, except those inside a band that is over twice as wide as that."""
 _SENSOR_ROW_PX = 30
+_PLANAR_ERRORS = (3, 4, 2)
+"""x, y and heading, as rows of the covariance."""
+_FLAT = 1e-6
+"""m. Only an estimator that has no height at all keeps within this."""
 
 
 class Chart(NamedTuple):
@@ -50,12 +60,22 @@ def error_charts(log: Log, clock: Clock) -> list[Chart]:
         found = state_errors(log.estimate, log.truth)
         errors[:, :3], errors[:, 3:6] = found.rotation, found.position
         errors[:, 6:] = np.nan if found.velocity is None else found.velocity
+    shown = _PLANAR_ERRORS if is_planar(log) else range(9)
     groups = (("Position", 3, "m", 1.0), ("Velocity", 6, "m/s", 1.0))
     return [
         _error_chart(f"{name} {axis}", unit, times, scale * errors[:, i], scale * 3 * sigma[:, i])
         for name, first, unit, scale in (*groups, ("Attitude about", 0, "°", 180 / np.pi))
         for i, axis in enumerate("xyz", start=first)
+        if i in shown
     ]
+
+
+def is_planar(log: Log) -> bool:
+    """Whether the estimate moved, and only in a level plane, as in a ground robot's laser log."""
+    if not log.estimate:
+        return False
+    x, y, z = np.ptp(log.estimate.position, axis=0).tolist()
+    return bool(z < _FLAT < x + y)
 
 
 def motion_charts(log: Log, clock: Clock) -> list[Chart]:
@@ -74,10 +94,46 @@ def motion_charts(log: Log, clock: Clock) -> list[Chart]:
             if track.velocity is not None:
                 speed = np.linalg.norm(track.velocity, axis=1)
                 speeds.append(_line(name, "m/s", times, speed, COLOURS[name]))
+    if is_planar(log):
+        heights.clear()
     for title, lines in (("Speed (m/s)", speeds), ("Height z (m)", heights)):
         if lines:
             charts.append(Chart(title, "", {"data": lines, "layout": {}}))
     return charts
+
+
+def slam_chart(log: Log, corrected: Track, closures_ns: Ints, clock: Clock) -> Chart:
+    """The position error before and after SLAM; with no truth, the distance between the two.
+
+    Where the estimate was aligned to the truth, so are the corrected poses, each at its best.
+    """
+    times = clock.seconds(corrected.stamps_ns)
+    if log.truth:
+        if log.aligned:
+            corrected = transform(align(corrected, log.truth), corrected)
+        title, tracks = "Position error (m)", {"Estimated": log.estimate, "Corrected": corrected}
+        errors = {name: state_errors(track, log.truth).position for name, track in tracks.items()}
+    else:
+        title = "Correction (m)"
+        errors = {"Corrected": corrected.position - log.estimate.position}
+    traces, notes = [], []
+    for name, error in errors.items():
+        distance = np.linalg.norm(error, axis=1)
+        traces.append(_line(name, "m", times, distance, COLOURS[name]))
+        if len(known := distance[~np.isnan(distance)]):
+            notes.append(f"{name.lower()} {quantity(np.sqrt(np.mean(known**2)), 'm', 2)} rms")
+    marks = {
+        "name": "Loop closure",
+        "mode": "markers",
+        "x": packed(clock.seconds(closures_ns)),
+        "y": packed(np.zeros(len(closures_ns))),
+        "marker": {"symbol": "triangle-up", "size": 7, "color": COLOURS["Loop closure"]},
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
+    note = " · ".join(notes) if log.truth else "no truth: how far SLAM moved the estimate"
+    figure = {"data": [*traces, marks], "layout": {"yaxis": {"rangemode": "nonnegative"}}}
+    return Chart(title, note, figure)
 
 
 def sensor_chart(log: Log, clock: Clock, sensors: list[str], events: list[Event]) -> Json | None:

@@ -53,13 +53,13 @@ class Figures(dict[str, Json]):
         self[name] = figure
         return f'<div class="plot" id="{name}"></div>'
 
-    def grid(self, charts: Iterable[Chart]) -> str:
+    def grid(self, charts: Iterable[Chart], kind: str = "") -> str:
         cells = "".join(
             f"<figure><figcaption><b>{escape(chart.title)}</b><span>{escape(chart.note)}</span>"
             f"</figcaption>{self.plot(chart.figure)}</figure>"
             for chart in charts
         )
-        return f'<div class="charts">{cells}</div>'
+        return f'<div class="charts {kind}">{cells}</div>'
 
 
 def card(title: str, note: str, body: str) -> str:
@@ -79,6 +79,10 @@ def html_table(kind: str, headings: Sequence[str], rows: Iterable[str]) -> str:
     return f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
 
 
-def colour_key(names: Iterable[str]) -> str:
-    items = (f'<span><i style="background: {COLOURS[n]}"></i>{n}</span>' for n in names)
+def colour_key(lines: Iterable[str], areas: Iterable[str] = ()) -> str:
+    items = (
+        f'<span><i class="{kind}" style="background: {COLOURS[name]}"></i>{name}</span>'
+        for kind, names in (("line", lines), ("area", areas))
+        for name in names
+    )
     return f'<p class="key">{"".join(items)}</p>'

@@ -1,10 +1,12 @@
-"""The 3-D view: the true, estimated and desired tracks in their world."""
+"""The 3-D view: the true, estimated and desired tracks in their world, and its map."""
 
 import numpy as np
 
 from autonomy.arrays import Bools, Floats
-from sim.log import Log
+from sim.log import Log, Track
+from sim.report.atlas import AtlasView
 from sim.report.charts import COLOURS
+from sim.report.plans import segments, sort_links
 from sim.report.scenery import Scenery, WorldPreview
 from sim.report.series import Clock, Json, packed, thinned
 
@@ -26,22 +28,39 @@ _OBLIQUE_VIEWS = np.radians(
     [(-22, 47), (22, 47), (-22, 58), (22, 58), (158, 52), (202, 52), (-12, 70)]
 )
 """Heading, from square on to the flight's long side, and elevation; the favourite first."""
-_LINE_WIDTHS = {"Desired": 3, "True": 7, "Estimated": 4}
+_STOREYS_ELEVATION = np.radians(17)
+"""A map of several floors is seen from lower down, so that they lie apart."""
+_LINE_WIDTHS = {"Desired": 3, "True": 7, "Estimated": 4, "Corrected": 4}
+_MAP_REACH_M = 15.0
+"""How much of the map shows on each side of the flight."""
+_VOXEL_COLOURS = [[0, "#3a4356"], [0.5, "#8290a8"], [1, "#cdbfa3"]]
+"""From the lowest to the highest; dull, so that the tracks stand out."""
 
 
-def flight_view(log: Log, clock: Clock, world: WorldPreview | None) -> Json | None:
+def flight_view(
+    log: Log, clock: Clock, world: WorldPreview | None, atlas: AtlasView | None
+) -> Json | None:
     """What the page's script needs to draw the view; None if no position is known.
 
     `data` holds plotly traces. Each of `modes` gives a box to show and the world's opacity, and
-    `mode` names the first. `views` gives the camera's heading and elevation, rad.
+    `mode` names the first. `views` gives the camera's heading and elevation, rad. Where there is
+    a map, `voxels` holds its trace and its box.
     """
-    paths = _paths(log, clock)
+    tracks = {"Desired": log.desired, "True": log.truth, "Estimated": log.estimate}
+    if atlas:
+        tracks |= atlas.tracks()
+        if world is not None:
+            R, shift = atlas.T_map_world[:3, :3], atlas.T_map_world[:3, 3]
+            world = (world[0] @ R.T + shift, *world[1:])
+    paths = _paths(tracks, clock)
     if not paths:
         return None
     low, high = _flight_box({name: points for name, (_, points) in paths.items()})
-    flown = _known(next(paths[n][1] for n in ("True", "Estimated", "Desired") if n in paths))
+    flown = _known(
+        next(paths[n][1] for n in ("True", "Corrected", "Estimated", "Desired") if n in paths)
+    )
     traces = [_line(name, times, points, low, high) for name, (times, points) in paths.items()]
-    traces += _ends(flown)
+    traces += (_closures(atlas) if atlas else []) + _ends(flown)
     square_on = 0.0 if high[1] - low[1] > 1.3 * (high[0] - low[0]) else -np.pi / 2
     oblique = (_OBLIQUE_VIEWS + np.array([square_on, 0])).tolist()
     views = {
@@ -61,13 +80,19 @@ def flight_view(log: Log, clock: Clock, world: WorldPreview | None) -> Json | No
         box = np.array(modes["World"]["box"])
         clear = next((view for view in oblique if _is_clear(flown, scenery, box, *view)), None)
         mode, views["Oblique"] = ("World", clear) if clear else ("Cutaway", oblique[0])
-    return {"data": traces, "views": views, "modes": modes, "mode": mode}
+    figure = {"data": traces, "views": views, "modes": modes, "mode": mode}
+    if atlas and (voxels := _voxels(atlas.points, low - margin, high + margin)):
+        figure |= {"voxels": voxels, "mode": "No world"}
+        views["Oblique"] = (
+            [oblique[0][0], _STOREYS_ELEVATION] if len(atlas.floors) > 1 else oblique[0]
+        )
+    return figure
 
 
-def _paths(log: Log, clock: Clock) -> dict[str, tuple[Floats, Floats]]:
+def _paths(tracks: dict[str, Track | None], clock: Clock) -> dict[str, tuple[Floats, Floats]]:
     """The times and points of each track that has any during the run."""
     paths = {}
-    for name, track in (("Desired", log.desired), ("True", log.truth), ("Estimated", log.estimate)):
+    for name, track in tracks.items():
         if track:
             times = clock.seconds(track.stamps_ns)
             during = (times >= 0) & (times <= clock.duration_s)
@@ -142,6 +167,42 @@ def _line(name: str, times: Floats, points: Floats, low: Floats, high: Floats) -
         "line": {"color": COLOURS[name], "width": _LINE_WIDTHS[name]},
         "hovertemplate": "%{customdata:.2f} s<br>%{x:.2f}, %{y:.2f}, %{z:.2f} m",
     }
+
+
+def _voxels(points: Floats, low: Floats, high: Floats) -> Json | None:
+    points = points[_inside(points, low - _MAP_REACH_M, high + _MAP_REACH_M)]
+    if not len(points):
+        return None
+    x, y, z = points.T
+    trace = {
+        "type": "scatter3d",
+        "mode": "markers",
+        "name": "Map",
+        "x": packed(x),
+        "y": packed(y),
+        "z": packed(z),
+        "marker": {"size": 1.5, "color": packed(z), "colorscale": _VOXEL_COLOURS},
+        "showlegend": False,
+        "hoverinfo": "skip",
+    }
+    box = np.minimum(points.min(axis=0), low), np.maximum(points.max(axis=0), high)
+    return {"trace": trace, "box": np.array(box).tolist()}
+
+
+def _closures(atlas: AtlasView) -> list[Json]:
+    ends = atlas.link_ends()
+    return [
+        {
+            "type": "scatter3d",
+            "mode": "lines+markers",
+            "name": name,
+            **{axis: packed(line) for axis, line in zip("xyz", segments(ends[rows]), strict=True)},
+            "line": {"color": COLOURS[name], "width": 4},
+            "marker": {"size": 2, "color": COLOURS[name]},
+            "hoverinfo": "name",
+        }
+        for name, rows in sort_links(atlas).items()
+    ]
 
 
 def _ends(points: Floats) -> list[Json]:

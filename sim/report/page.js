@@ -58,18 +58,40 @@ function drawStatistic(plot, { data, layout }) {
   return Plotly.newPlot(plot, data, style, config);
 }
 
+// The plan of a floor
+
+function drawFloor(plot, { data, layout }) {
+  const [wide, tall] = [layout.xaxis, layout.yaxis].map(({ range: [from, to] }) => to - from);
+  plot.style.aspectRatio = Math.min(wide / tall, 5);
+  const axis = { ticksuffix: " m", showgrid: !layout.images.length, gridcolor: rule, zeroline: false, ticklabelstandoff: 4 };
+  const style = {
+    font,
+    margin: { l: 46, r: 10, t: 6, b: 24 },
+    showlegend: false,
+    hovermode: "closest",
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    ...layout,
+    xaxis: { ...axis, ...layout.xaxis },
+    yaxis: { ...axis, ...layout.yaxis, scaleanchor: "x" },
+  };
+  return Plotly.newPlot(plot, data, style, { ...config, doubleClick: "reset" });
+}
+
 // The flight
 
 const HALF_FIELD_OF_VIEW = Math.tan(Math.PI / 8); // plotly's camera spans 45° from top to bottom
 const FILL = 0.92; // the share of the picture that the scene takes, leaving room for its labels
 
-async function drawFlight(plot, { data, views, modes, mode }) {
+async function drawFlight(plot, { data, views, modes, mode, voxels }) {
   const mesh = data.find((trace) => trace.type === "mesh3d");
   if (mesh) addFaces(mesh);
   let view = "Oblique";
+  let mapShown = Boolean(voxels);
   const draw = () => {
-    const { box, opacity } = modes[mode];
+    const { opacity } = modes[mode];
+    const { box } = mapShown && opacity === 0 ? voxels : modes[mode];
     const traces = data.map((trace) => (trace === mesh ? { ...mesh, opacity, visible: opacity > 0 } : trace));
+    if (mapShown) traces.push(voxels.trace);
     const layout = { font, legend, margin: { l: 0, r: 0, t: 0, b: 0 }, scene: scene(plot, box, views[view]) };
     return Plotly.react(plot, traces, layout, config);
   };
@@ -80,6 +102,10 @@ async function drawFlight(plot, { data, views, modes, mode }) {
   });
   onChoice("world", (name) => {
     mode = name;
+    draw();
+  });
+  onChoice("voxels", (name) => {
+    mapShown = name === "Map";
     draw();
   });
 
@@ -174,7 +200,7 @@ async function drawAll() {
   const hasWebGl = Boolean(document.createElement("canvas").getContext("webgl"));
   for (const [id, figure] of Object.entries(figures)) {
     await new Promise((resume) => setTimeout(resume)); // lets the browser show what it has so far
-    const drawFlat = duration === undefined ? drawStatistic : drawChart;
+    const drawFlat = figure.kind === "floor" ? drawFloor : duration === undefined ? drawStatistic : drawChart;
     const draw = id !== "flight" ? drawFlat : hasWebGl ? drawFlight : drawPlan;
     await draw(document.getElementById(id), figure);
   }

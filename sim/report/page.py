@@ -13,8 +13,10 @@ from autonomy.messages import DepthImage, Event, ThermalImage
 from sim.log import Log
 from sim.pictures import FARTHEST, Frame, picture_of
 from sim.report import charts
+from sim.report.atlas import AtlasView
 from sim.report.document import Figures, card, colour_key, table, write_document
 from sim.report.flight_view import flight_view
+from sim.report.plans import STATES, floor_plans, sort_links
 from sim.report.scenery import WorldPreview
 from sim.report.series import Clock, Json
 from sim.report.verdict import checks_card, header, metrics_card
@@ -37,13 +39,14 @@ def write_report(
     path: Path | str, summary: Summary, log: Log, world_preview: WorldPreview | None = None
 ) -> None:
     """Write the page. It leaves out any section for which the log has nothing."""
-    page = _Page(log, Clock.of(log, summary.sim_time_s))
     # A diverged estimate overflows and turns to NaN, and is still to be shown.
     with np.errstate(all="ignore"):
+        page = _Page(log, Clock.of(log, summary.sim_time_s))
         sections = [
             header(summary),
             checks_card(summary),
             page.flight(world_preview),
+            page.atlas(),
             page.frames(),
             page.errors(),
             page.motion(),
@@ -62,22 +65,44 @@ class _Page:
         self._log = log
         self._clock = clock
         self._figures = Figures()
-        self._events = sorted(log.events, key=lambda event: event.stamp_ns)
+        self._atlas = AtlasView.of(log)
+        false_closures = self._atlas.events(clock) if self._atlas else []
+        self._events = sorted(log.events + false_closures, key=lambda event: event.stamp_ns)
+        self._event_count = len(self._events)
         del self._events[MAX_EVENTS // 2 : -MAX_EVENTS // 2]
 
     def plots(self) -> Json:
         return {"duration": self._clock.duration_s, "figures": self._figures}
 
     def flight(self, world: WorldPreview | None) -> str:
-        figure = flight_view(self._log, self._clock, world)
+        if self._atlas and charts.is_planar(self._log):
+            return ""  # The plan shows all that there is.
+        figure = flight_view(self._log, self._clock, world, self._atlas)
         if figure is None:
             return ""
         self._figures["flight"] = figure
         controls = _buttons("view", figure["views"], "Oblique")
         if len(figure["modes"]) > 1:
             controls += _buttons("world", figure["modes"], figure["mode"])
+        if "voxels" in figure:
+            controls += _buttons("voxels", ["Map", "No map"], "Map")
         body = f'<div class="controls">{controls}</div><div class="plot" id="flight"></div>'
         return card("Flight", "Drag to turn; click, then scroll to zoom.", body)
+
+    def atlas(self) -> str:
+        if (view := self._atlas) is None:
+            return ""
+        has_map = view.log.voxels is not None
+        key = colour_key([*view.tracks(), *sort_links(view)], STATES.values() if has_map else ())
+        body = key + self._figures.grid(floor_plans(view, self._clock), "floors")
+        if view.log.graph is not None:
+            closures_ns = np.array([link.later_ns for link in view.links], dtype=np.int64)
+            chart = charts.slam_chart(self._log, view.path, closures_ns, self._clock)
+            body += self._figures.grid([chart], "strip")
+        note = "Drag across a plan to zoom; double-click to go back."
+        if self._log.aligned:
+            note = f"In the map's own frame, with the truth aligned to it. {note}"
+        return card("Map" if has_map else "Loop closures", note, body)
 
     def frames(self) -> str:
         return "".join(self._album(name) for name in sorted({f.sensor for f in self._log.frames}))
@@ -118,7 +143,7 @@ class _Page:
         if not self._events:
             return ""
         rows = [[self._time(event), event.source, event.text] for event in self._events]
-        if left_out := len(self._log.events) - len(rows):
+        if left_out := self._event_count - len(rows):
             rows.insert(MAX_EVENTS // 2, ["…", "", f"{left_out:,} more events are left out."])
         return card("Events", "", table("events", ["Time", "Source", "Event"], rows))
 

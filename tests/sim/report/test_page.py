@@ -2,16 +2,22 @@
 
 import dataclasses
 import io
+from types import SimpleNamespace
 
 import numpy as np
 import PIL.Image
+import PIL.ImageColor
 import pytest
 import trimesh
 from scipy.spatial.transform import Rotation
 
+from autonomy.mapping.interface import Atlas
+from autonomy.mapping.pose_graph import Closure, PoseGraph
 from autonomy.messages import Event, Image
+from sim.evaluation.errors import poses
 from sim.log import Log, Track
 from sim.report import write_report
+from sim.report.charts import COLOURS
 from sim.summary import CheckResult, Summary
 
 SUMMARY = Summary(
@@ -78,7 +84,7 @@ def show(browser, tmp_path):
         write_report(path, summary, log, world)
         page.set_viewport_size({"width": width, "height": 800})
         page.add_init_script(script)
-        page.goto(path.as_uri())
+        page.goto(path.as_uri(), wait_until="commit")
         page.wait_for_selector("body[data-drawn]", timeout=120_000)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         return page
@@ -206,3 +212,63 @@ def test_a_run_that_ended_at_once(show, rows):
     page = show(summary, Log(track, full.covariance[:rows], track), WORLD)
     assert "It has no checks" in page.inner_text(".verdict")
     assert page.locator("#flight canvas").count() == rows
+
+
+def mapped(log):
+    """SLAM has found the estimate 1 m off in y, and has one true and one false closure.
+
+    The map is a room from x = −3 to 3 m, with a wall only at y = 3 m, under a ceiling.
+    """
+    graph, T = PoseGraph(), poses(log.truth)
+    for row in range(0, len(T), 1000):
+        step = np.linalg.inv(T[row - 1000]) @ T[row]
+        graph.add_node(int(log.truth.stamps_ns[row]), T[row], step, 0.1 * np.eye(6))
+    nodes = np.array(graph.T_map_body)
+    for earlier, slip in ((0, 0), (1, 0.5)):
+        T_earlier_later = np.linalg.inv(nodes[earlier]) @ nodes[3]
+        T_earlier_later[0, 3] += slip
+        assert graph.close(Closure(earlier, 3, T_earlier_later, 1e-4 * np.eye(6)))
+    graph.T_map_body[:] = nodes
+    for T_est_body in graph.T_est_body:
+        T_est_body[1, 3] += 1
+    indices = np.indices((60, 61, 26)).reshape(3, -1).T - (30, 30, 0)
+    known = indices, (indices[:, 1] == 30) | (indices[:, 2] == 25)
+    voxels = SimpleNamespace(resolution=0.1, known=lambda: known)
+    estimate = dataclasses.replace(log.truth, position=log.truth.position + np.array([0, 1, 0]))
+    return dataclasses.replace(log, estimate=estimate, atlas=Atlas(graph, voxels, (0.0,)))
+
+
+def test_a_map_and_its_loop_closures(show):
+    page = show(SUMMARY, mapped(circle()), WORLD)
+    assert "30.00\xa0s\ttruth\tthe loop closure to 10.00 s is false" in page.inner_text(".events")
+    assert np.allclose(drawn(page, "Position error", "Estimated"), 1)
+    assert np.allclose(drawn(page, "Position error", "Corrected"), 0, atol=1e-6)
+    assert np.allclose(drawn(page, "Floor 0", "False closure")[:2], 2 * np.sin([2, 6]))
+    assert np.allclose(drawn(page, "Floor 0", "Loop closure")[:2], 2 * np.sin([0, 6]))
+
+    plan = chart(page, "Floor 0").locator(".plot")
+    picture = PIL.Image.open(io.BytesIO(plan.screenshot())).convert("RGB")
+    to_pixel = """({_fullLayout: {xaxis, yaxis}}, [x, y]) =>
+        [xaxis._offset + xaxis.l2p(x), yaxis._offset + yaxis.l2p(y)].map(Math.round)"""
+    for place, state in (([2.9, 3.05], "Occupied"), ([2.9, 2.9], "Free"), ([3.1, 3.05], "Unknown")):
+        colour = picture.getpixel(tuple(plan.evaluate(to_pixel, place)))
+        assert colour == PIL.ImageColor.getrgb(COLOURS[state])
+
+    heights = """document.getElementById('flight')._fullData
+        .filter((trace) => trace.name === 'Map').flatMap((trace) => Array.from(trace.z))"""
+    assert 1.3 < max(page.evaluate(heights)) < 2
+    page.click("text=No map")
+    assert page.evaluate(heights) == []
+
+
+def test_a_planar_log_with_no_map_and_no_truth(show):
+    log = mapped(circle())
+    log.estimate.position[:, 2] = 0
+    log = dataclasses.replace(log, truth=None, desired=None, atlas=Atlas(log.graph, None, ()))
+    page = show(SUMMARY, log, width=380, script=NO_WEBGL)
+    key = page.locator("section:has(.floors) .key span").all_inner_texts()
+    assert key == ["Estimated", "Corrected", "Loop closure"]
+    assert np.allclose(drawn(page, "Correction", "Corrected"), 1)
+    titles = ["Plan", "Correction", "Position x", "Position y", "Attitude about z", "Speed"]
+    assert [t.split(" (")[0] for t in page.locator(".charts b").all_inner_texts()] == titles
+    assert page.locator("#flight").count() == 0
