@@ -61,7 +61,8 @@ class PlanarLaser:
         covariance = _carried(self._anchor, found) if found else _carried(last, prior)
         fix = _Fix(scan.stamp_ns, (found or prior).pose, covariance, self._wheels)
         self._note_match(scan.stamp_ns, found is not None)
-        self._add_fix(fix, points, found is not None)
+        self._extend_map(fix, scan, points, found is not None)
+        self._add_fix(fix)
 
     def __init__(self, calibration: Calibration) -> None:
         lasers, wheels = (_named(calibration, kind) for kind in ("laser", "wheel_odometry"))
@@ -72,8 +73,11 @@ class PlanarLaser:
         self._laser, self._T_body_laser = lasers[0][0], lasers[0][1].mount
         self._wheels_body = {name: se2.inverse(se2.from_matrix(s.mount)) for name, s in wheels[:1]}
         start = calibration.start
-        self._start = np.array([*start.position[:2], start.yaw]) if start else np.zeros(3)
+        pose = np.array([*start.position[:2], start.yaw]) if start else np.zeros(3)
         self._map = LocalMap()
+        self._anchor = _Fix(0, pose, LEVEL_SIGMA**2 * np.eye(3), None)
+        """The newest keyframe's fix; before there is one, the start."""
+        self._matched_ns = 0
         self._fixes: deque[_Fix] = deque()
         """The newest, back to the first that is `VELOCITY_SPAN_NS` old."""
         self._wheels: Floats | None = None
@@ -111,9 +115,10 @@ class PlanarLaser:
         return self._fixes[-1].stamp_ns if self._fixes else 0, (0.0, 0.0, float(self._twist[2]))
 
     def _begin(self, scan: LaserScan) -> None:
-        fix = _Fix(scan.stamp_ns, self._start, LEVEL_SIGMA**2 * np.eye(3), self._wheels)
-        self._anchor, self._matched_ns = fix, scan.stamp_ns
-        self._add_fix(fix, self._points(scan), matched=False)
+        fix = self._anchor._replace(stamp_ns=scan.stamp_ns, wheels=self._wheels)
+        self._matched_ns = scan.stamp_ns
+        self._extend_map(fix, scan, self._points(scan), matched=False)
+        self._add_fix(fix)
 
     def _points(self, scan: LaserScan) -> Floats:
         """(m, 2) in the body frame."""
@@ -138,12 +143,15 @@ class PlanarLaser:
         sigma = COAST_SIGMA + COAST_SIGMA_RATE * elapsed_s
         return Gaussian(se2.compose(last.pose, step), np.diag(sigma**2))
 
-    def _add_fix(self, fix: _Fix, points: Floats, matched: bool) -> None:
+    def _extend_map(self, fix: _Fix, scan: LaserScan, points: Floats, matched: bool) -> None:
         """A scan that fits nowhere joins the map too, so that the next has something to fit."""
         ahead, left, turn = se2.between(self._anchor.pose, fix.pose).tolist()
         moved = math.hypot(ahead, left) > KEYFRAME_SHIFT or abs(turn) > KEYFRAME_TURN
-        if (moved or not matched) and self._map.add(se2.apply(fix.pose, points)):
+        wanted = moved or not matched
+        if wanted and self._map.add(se2.apply(fix.pose, points), scans.range_noise(scan)):
             self._anchor = fix
+
+    def _add_fix(self, fix: _Fix) -> None:
         self._wheels = None
         self._fixes.append(fix)
         while len(self._fixes) > 2 and fix.stamp_ns - self._fixes[1].stamp_ns >= VELOCITY_SPAN_NS:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.spatial import cKDTree
 from autonomy.arrays import Floats
 from autonomy.geometry import se2
 from autonomy.mapping.laser_slam.search import Window, search
-from autonomy.perception import icp
+from autonomy.perception import icp, outline
 
 KEYFRAMES = 40
 """The map holds the points of so many scans."""
@@ -18,10 +19,12 @@ CELL = 0.1
 """m."""
 POINTS_PER_CELL = 8
 """The oldest are kept: they have drifted least, and a wall that is seen often costs no more."""
-RANGE_NOISE = 0.02
-"""m. The σ of a point about its wall, with the error of the pose that placed it."""
+PLACING_NOISE = 0.013
+"""m. The σ that the error of a scan's pose adds to that of its ranges."""
 SPREAD = 0.1
 """m. How far ICP's start may misplace a point: a cell of the search."""
+FIRM_WOBBLE = 0.005
+"""rad². A piece of the map whose direction is surer than this is firm."""
 CORRELATION = 10.0
 """ICP's information is divided by this: it takes the points' errors as independent, and the
 map as exact."""
@@ -64,7 +67,7 @@ class LocalMap:
             return None
 
         def refined(start: Floats) -> _Candidate:
-            belief = _fused(icp.align(points, self._target, start, SPREAD), prior)
+            belief = _fused(self._align(points, start), prior)
             overlap = self._overlap(se2.apply(belief.pose, even))
             return _Candidate(belief, overlap, OVERLAP_WORTH * overlap - _surprise(belief, prior))
 
@@ -79,16 +82,32 @@ class LocalMap:
 
     def __init__(self) -> None:
         self._scans: deque[Floats] = deque(maxlen=KEYFRAMES)
+        self._range_noises: deque[float] = deque(maxlen=KEYFRAMES)
 
-    def add(self, points: Floats) -> bool:
-        """Take a scan's `points` (m, 2), in the map's frame. False if they are too few."""
+    def add(self, points: Floats, range_noise: float | None) -> bool:
+        """Take a scan's `points` (m, 2), in the map's frame. False if they are too few.
+
+        `range_noise` is their σ as the scan shows it: walls are straight only within that.
+        """
         if len(_thinned(points, 1)) < MIN_POINTS:
             return False
         self._scans.append(points)
+        self._range_noises.append(outline.RANGE_NOISE if range_noise is None else range_noise)
+        noise = math.hypot(median(self._range_noises), PLACING_NOISE)
         self._points = _thinned(np.concatenate(self._scans), POINTS_PER_CELL)
-        self._target = icp.prepare(self._points, RANGE_NOISE)
+        self._target = icp.prepare(self._points, noise)
+        pieces = self._target.rows
+        self._firm = outline.grid_of(pieces[pieces[:, outline.WOBBLE] < FIRM_WOBBLE])
         self._tree = cKDTree(self._points, balanced_tree=False, compact_nodes=False)
         return True
+
+    def _align(self, points: Floats, start: Floats) -> icp.Match:
+        """A few far pieces of unsure direction can make ICP doubt what the firm ones show."""
+        match = icp.align(points, self._target, start, SPREAD)
+        if len(match.root) == len(start):
+            return match
+        firm = icp.align(points, self._firm, match.pose, SPREAD)
+        return firm if len(firm.root) > len(match.root) else match
 
     def _overlap(self, points: Floats) -> float:
         """From 0 to 1. Unlike ICP's inliers, it counts posts and legs too thin to be lines."""
