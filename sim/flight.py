@@ -138,7 +138,8 @@ class Flight:
             self._climbing_from = height if began is None else began
         elif began is not None:
             self._climbing_from = None
-            if height - began < MIN_CLIMB and not pilot.failure:
+            abandoned = pilot.step is None
+            if height - began < MIN_CLIMB and not abandoned:
                 return Ending("crashed", "it did not take off")
         return None
 

@@ -3,12 +3,16 @@
 import math
 from itertools import pairwise
 
-from autonomy.mission.steps import Circle, FigureEight, Hover, Waypoints
+from autonomy.mission.steps import Circle, FigureEight, Goto, Hover, Velocity, Waypoints
 from sim.scenario.schema import Scenario
 from sim.sensors.camera_spec import FeatureCameraSpec, LensSpec
 
 STEP_S = 3.0
 """What any step takes besides its path: speeding up, slowing down, climbing or turning."""
+DETOUR = 3.0
+"""A way round obstacles takes about so many times as long as the straight one."""
+LASER_EFFORT = 10.0
+"""A second of laser navigation costs about so many without it."""
 PIXELS_PER_EFFORT = 100_000
 """Rendering and tracking this many pixels costs about as much as a second without cameras."""
 
@@ -18,7 +22,8 @@ def effort(scenario: Scenario) -> float:
     lenses = [sensor for sensor in scenario.sensors.values() if isinstance(sensor, LensSpec)]
     rendered = [lens for lens in lenses if not isinstance(lens, FeatureCameraSpec)]
     pixel_rate = sum(lens.width * lens.height * lens.rate_hz for lens in rendered)
-    return min(_duration(scenario), scenario.time_limit) * (1 + pixel_rate / PIXELS_PER_EFFORT)
+    rate = 1 + pixel_rate / PIXELS_PER_EFFORT + LASER_EFFORT * (scenario.stack.estimator == "laser")
+    return min(_duration(scenario), scenario.time_limit) * rate
 
 
 def _duration(scenario: Scenario) -> float:
@@ -26,7 +31,7 @@ def _duration(scenario: Scenario) -> float:
     position = getattr(scenario.start, "position", (0.0, 0.0, 0.0))
     for step in scenario.mission:
         match step:
-            case Hover():
+            case Hover() | Velocity():
                 seconds += step.duration
             case Circle() | FigureEight():
                 circles = step.laps * (2 if isinstance(step, FigureEight) else 1)
@@ -35,4 +40,7 @@ def _duration(scenario: Scenario) -> float:
                 legs = pairwise([position, *step.points])
                 seconds += sum(math.dist(a, b) for a, b in legs) / step.speed
                 position = step.points[-1]
+            case Goto():
+                seconds += DETOUR * math.dist(position, step.position) / step.speed
+                position = step.position
     return seconds

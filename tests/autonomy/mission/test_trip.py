@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
+
+from autonomy.mission import trip
+from sim import InputError
+from tests.stage import finish, on_mocap, seconds
+
+LASER = {"sensors.laser0": {"type": "laser", "mirror_beams": 20, "position": [0, 0, 0.06]}}
+DEPTH = {"sensors.depth0": {"type": "depth", "width": 80, "height": 60, "rate_hz": 5}}
+
+
+def wall(x, y, size_x, size_y, height=4):
+    return {"centre": [x, y, height / 2], "size": [size_x, size_y, height]}
+
+
+def room(*boxes, **keys):
+    """From x = −2 to 8, and y = −4 to 4."""
+    sides = [wall(3, 4, 10, 0.1), wall(3, -4, 10, 0.1), wall(-2, 0, 0.1, 8), wall(8, 0, 0.1, 8)]
+    return {"type": "custom", "boxes": [*sides, *boxes], **keys}
+
+
+def go(position, world, sensors=LASER, after=(), faults=(), **keys):
+    mission = ["takeoff", {"goto": {"position": position, **keys}}, *after]
+    flight = on_mocap(mission, world=world, faults=list(faults), **sensors)
+    return flight, *finish(flight)
+
+
+def texts(log):
+    return [event.text for event in log.events]
+
+
+def test_it_plans_again_round_a_wall_that_the_first_hid_and_ends_at_its_heading():
+    world = room(wall(2, -1.5, 0.1, 5), wall(4.5, 1.5, 0.1, 5))
+    flight, ending, log = go([6.5, 1, 1.2], world, yaw_deg=-90, speed=1.5)
+    assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
+    assert sum("a new path" in text for text in texts(log)) > 1
+    assert_allclose(log.truth.position[-1], [6.5, 1, 1.2], atol=0.03)
+    heading = Rotation.from_quat(log.truth.q_xyzw[-1]).as_euler("ZYX", degrees=True)[0]
+    assert heading == pytest.approx(-90, abs=1)
+    # Through every change of plan, the reference's velocity is that of its positions, and smooth.
+    desired = log.desired
+    slopes = np.diff(desired.position, axis=0) / 0.01
+    assert np.abs(slopes - desired.velocity[1:]).max() < 0.06
+    assert np.linalg.norm(desired.velocity, axis=1).max() < 1.55
+
+
+def test_with_a_depth_camera_it_turns_to_look_before_it_flies():
+    flight, ending, log = go([-1, 3, 1.2], room(wall(-1.2, 1.6, 1.5, 0.1)), DEPTH)
+    assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
+    v_body = Rotation.from_quat(log.truth.q_xyzw).inv().apply(log.truth.velocity)
+    fast = np.hypot(*log.truth.velocity[:, :2].T) > 0.4
+    assert fast.any()
+    assert np.degrees(np.abs(np.arctan2(v_body[fast, 1], v_body[fast, 0]))).max() < 55
+
+
+@pytest.mark.parametrize(
+    ("goal", "why"), [([10, 0, 1.2], "no free path"), ([7.9, 0, 1.2], "too near an obstacle")]
+)
+def test_an_unreachable_goal_ends_the_step_with_the_reason_and_the_mission_goes_on(goal, why):
+    flight, ending, log = go(goal, room(), after=["land"], speed=2)
+    assert (ending.outcome, flight.vehicle.collisions) == ("goal_missed", 0)
+    assert "unreachable" in ending.reason and why in ending.reason
+    assert log.truth.position[-1, 2] < 0.11
+
+
+@pytest.mark.parametrize("wary", [True, False])
+def test_it_steps_aside_for_somebody_who_walks_straight_at_it(wary, monkeypatch):
+    if not wary:
+        monkeypatch.setattr(trip.Surroundings, "movers", lambda *_: np.empty((0, 5)))
+    people = [{"path": [[7.4, 0], [-1.4, 0]], "speed": 1.2, "delay": 2.5}]
+    flight, ending, _ = go([6, 0, 1.2], room(people=people))
+    assert (ending.outcome == "completed" and flight.vehicle.collisions == 0) == wary
+
+
+def test_it_stands_while_the_laser_is_silent_and_then_gives_up():
+    fault = {"sensor": "laser0", "kind": "blackout", "start": 4.5}
+    _, ending, log = go([7, 0, 1.2], room(), faults=[fault])
+    assert ending.outcome == "goal_missed" and "silent" in ending.reason
+    assert np.abs(log.truth.velocity[seconds(log.truth.stamps_ns) > 7.5]).max() < 0.05
+
+
+def test_a_velocity_command_stops_short_of_a_mapped_wall():
+    mission = ["takeoff", {"velocity": {"linear": [0, 2, 0], "duration": 5}}]
+    flight = on_mocap(mission, world=room(), **LASER, **{"stack.map": True})
+    _, log = finish(flight)
+    assert flight.vehicle.collisions == 0
+    assert 3.2 < log.truth.position[-1, 1] < 3.6
+
+
+def test_on_a_low_battery_it_flies_home_round_the_wall():
+    mission = ["takeoff", {"goto": {"position": [4, 0, 1.2]}}, {"hover": {"duration": 600}}]
+    battery = {"vehicle.battery": {"capacity_ah": 0.4, "charge": 0.3}}
+    sensors = LASER | {"sensors.battery0": {"type": "battery"}}
+    flight = on_mocap(mission, world=room(wall(2, 0, 0.1, 2)), **sensors, **battery)
+    ending, log = finish(flight)
+    assert (ending.outcome, flight.vehicle.collisions) == ("low_battery", 0)
+    assert log.truth.position[:, 0].max() > 3.9
+    assert_allclose(log.truth.position[-1], [0, 0, 0.1], atol=0.05)
+
+
+def test_goto_is_refused_with_nothing_to_see_by_or_for_too_large_a_vehicle():
+    mission = ["takeoff", {"goto": {"position": [1, 0, 1], "clearance": 0.5}}]
+    with pytest.raises(InputError, match=r"sensors: .*goto"):
+        on_mocap(mission)
+    with pytest.raises(InputError, match="lower clearance"):
+        on_mocap(mission, vehicle={"type": "hexacopter", "arm_length": 0.6}, **LASER)
