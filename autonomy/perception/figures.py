@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autonomy.arrays import Bools, Floats, Ints
+from autonomy.arrays import Floats, Ints
 from autonomy.compiled import kernel
 from autonomy.perception.scans import Sweep
 
@@ -27,8 +27,13 @@ BEARINGS = 720
 """Free space is kept in this many sectors."""
 FREE_BEYOND, FREE_BESIDE = 0.12, 0.05
 """m. A place was free if all the beams within the second of it went on for the first."""
-FREE_ABOVE, FREE_BELOW = 0.02, 0.3
-"""m. And if they passed no farther over or under it. Beams pass over much that stands still."""
+SAME_HEIGHT, NEAR_HEIGHT = 0.02, 0.5
+"""m. Beams within the first of its height prove that, and those within the second hint at it."""
+FURNITURE_DEPTH = 1.0
+"""m. Lower beams prove it too if they went on for this, as they would not under a shelf."""
+
+NO_SIGN, HINT, PROOF = 0, 1, 2
+"""The grades of evidence that a place was free."""
 
 
 class Views(NamedTuple):
@@ -55,19 +60,21 @@ class Figure(NamedTuple):
     """m."""
     spot: tuple[float, float, float]
     """m. The hit in the middle of it."""
-    intrudes: bool
-    """Whether it stands partly in space that was free."""
+    seen_from: float
+    """m. The laser's z."""
+    evidence: int
+    """The grade of evidence that it moves: it stands partly in space that was free."""
 
 
-def find_figures(origin: Floats, sweep: Sweep, intruding: Bools) -> list[Figure]:
-    """The figures in `sweep`. `intruding` (n,) marks the hits in space that was free."""
+def find_figures(origin: Floats, sweep: Sweep, evidence: Ints) -> list[Figure]:
+    """The figures in `sweep`. `evidence` (n,) grades whether the place of each hit was free."""
     spans = np.empty((len(sweep.hit), 2), np.int64)
     shapes = np.empty((len(sweep.hit), 7))
-    count = _cut(origin, sweep, intruding, spans)
-    count = _describe(origin, sweep, intruding, spans[:count], shapes)
+    count = _cut(origin, sweep, evidence, spans)
+    count = _describe(origin, sweep, evidence, spans[:count], shapes)
     return [
-        Figure(complex(x, y), width, (spot_x, spot_y, spot_z), intruders >= FEWEST_HITS)
-        for x, y, width, spot_x, spot_y, spot_z, intruders in shapes[:count].tolist()
+        Figure(complex(x, y), width, (spot_x, spot_y, spot_z), float(origin[2]), int(grade))
+        for x, y, width, spot_x, spot_y, spot_z, grade in shapes[:count].tolist()
     ]
 
 
@@ -94,27 +101,27 @@ def record_view(origin: Floats, sweep: Sweep, silence: float, views: Views, slot
 
 
 @kernel
-def mark_free(points: Floats, views: Views, slots: Ints, free: Bools) -> None:
-    """Set `free` (n,) to whether any of the views in `slots` saw through each point (n, 3)."""
+def grade_free(points: Floats, views: Views, slots: Ints, evidence: Ints) -> None:
+    """Fill `evidence` (n,) with the best that a view in `slots` saw through each point (n, 3)."""
     for index in range(len(points)):
-        free[index] = False
+        evidence[index] = NO_SIGN
         for slot in slots:
             x = points[index, 0] - views.origins[slot, 0]
             y = points[index, 1] - views.origins[slot, 1]
             length = math.sqrt(x * x + y * y)
-            if not FREE_BESIDE < length < REACH:
+            if evidence[index] == PROOF or not FREE_BESIDE < length < REACH:
                 continue
             sector = _sector(x, y)
-            if views.ranges[slot, sector] < length + FREE_BEYOND:
-                continue
+            beyond = views.ranges[slot, sector] - length
             over = views.origins[slot, 2] + length * views.slopes[slot, sector] - points[index, 2]
-            is_free = -FREE_BELOW <= over <= FREE_ABOVE
+            if beyond < FREE_BEYOND or abs(over) > NEAR_HEIGHT:
+                continue
             spread = 1 + int(FREE_BESIDE / length * BEARINGS / (2 * math.pi))
             for other in range(sector - spread, sector + spread + 1):
-                is_free = is_free and views.ranges[slot, other % BEARINGS] >= length + FREE_BEYOND
-            if is_free:
-                free[index] = True
-                break
+                beyond = min(beyond, views.ranges[slot, other % BEARINGS] - length)
+            if beyond >= FREE_BEYOND:
+                is_proof = abs(over) <= SAME_HEIGHT or (over < 0 and beyond >= FURNITURE_DEPTH)
+                evidence[index] = PROOF if is_proof else HINT
 
 
 @kernel
@@ -123,7 +130,7 @@ def _sector(x: float, y: float) -> int:
 
 
 @kernel
-def _cut(origin: Floats, sweep: Sweep, intruding: Bools, spans: Ints) -> int:
+def _cut(origin: Floats, sweep: Sweep, evidence: Ints, spans: Ints) -> int:
     """Fill `spans` (n, 2) with the first and last beam of each compact surface. Gives how many."""
     count, last = 0, -1
     while last + 1 < len(sweep.hit):
@@ -135,7 +142,7 @@ def _cut(origin: Floats, sweep: Sweep, intruding: Bools, spans: Ints) -> int:
                 break
             last += 1
         if _apart(sweep, first, last) > WIDEST:
-            count = _cut_intruders(sweep, intruding, first, last, spans, count)
+            count = _cut_intruders(sweep, evidence, first, last, spans, count)
         elif not (
             _is_hidden(origin, sweep, first, first - 1)
             and _is_hidden(origin, sweep, last, last + 1)
@@ -146,15 +153,15 @@ def _cut(origin: Floats, sweep: Sweep, intruding: Bools, spans: Ints) -> int:
 
 @kernel
 def _cut_intruders(
-    sweep: Sweep, intruding: Bools, first: int, last: int, spans: Ints, count: int
+    sweep: Sweep, evidence: Ints, first: int, last: int, spans: Ints, count: int
 ) -> int:
     """Add what is new in a wide surface: someone who brushes a wall, or two side by side."""
     end = first - 1
     while end < last:
         start = end = end + 1
-        if not intruding[start]:
+        if evidence[start] == NO_SIGN:
             continue
-        while end < last and intruding[end + 1]:
+        while end < last and evidence[end + 1] != NO_SIGN:
             end += 1
         width, middle = _apart(sweep, start, end), (start + end) // 2
         if width <= WIDEST:
@@ -177,19 +184,21 @@ def _append(sweep: Sweep, first: int, last: int, spans: Ints, count: int) -> int
 
 
 @kernel
-def _describe(origin: Floats, sweep: Sweep, intruding: Bools, spans: Ints, shapes: Floats) -> int:
-    """Fill `shapes` (n, 7) with centre, width, spot and intruding hits. Gives how many."""
+def _describe(origin: Floats, sweep: Sweep, evidence: Ints, spans: Ints, shapes: Floats) -> int:
+    """Fill `shapes` (n, 7) with centre, width, spot and evidence. Gives how many."""
     count = 0
     for index in range(len(spans)):
         first, last = spans[index, 0], spans[index, 1]
         width = _apart(sweep, first, last)
-        total, hits, intruders, spot = 0j, 0, 0, first
+        total, spot = 0j, first
+        hits = hints = proofs = 0
         for beam in range(first, last + 1):
             # The background shows between an arm and the trunk.
             if sweep.hit[beam] and _apart(sweep, first, beam) <= WIDEST:
                 total += _place(sweep, beam)
                 hits += 1
-                intruders += intruding[beam]
+                hints += evidence[beam] >= HINT
+                proofs += evidence[beam] == PROOF
                 spot = beam if 2 * beam <= first + last else spot
         if hits < FEWEST_HITS or width < NARROWEST:
             continue
@@ -197,7 +206,7 @@ def _describe(origin: Floats, sweep: Sweep, intruding: Bools, spans: Ints, shape
         shapes[count, 0], shapes[count, 1], shapes[count, 2] = centre.real, centre.imag, width
         for axis in range(3):
             shapes[count, 3 + axis] = sweep.ends[spot, axis]
-        shapes[count, 6] = intruders
+        shapes[count, 6] = PROOF if proofs >= FEWEST_HITS else HINT * (hints >= FEWEST_HITS)
         count += 1
     return count
 

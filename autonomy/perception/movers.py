@@ -5,17 +5,30 @@ Places and velocities in plan are complex numbers, x + iy.
 
 import math
 from collections import deque
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from autonomy.arrays import Bools, Floats
+from autonomy.arrays import Bools, Floats, Ints
 from autonomy.messages import NS_PER_S
-from autonomy.perception.figures import REACH, Figure, Views, find_figures, mark_free, record_view
+from autonomy.perception.figures import (
+    HINT,
+    PROOF,
+    REACH,
+    Figure,
+    Views,
+    find_figures,
+    grade_free,
+    record_view,
+)
 from autonomy.perception.scans import Sweep
 
 LOOK_BACK = (2, 3, 6, 12)
 """A hit is compared with the sweeps that came this many before it."""
+VACATING = 4
+"""The newest sweep is compared with where a track was this many sightings ago."""
 OPEN_AIR = 0.5
 """With a smaller share of returns, a beam without one met nothing, not glass or a slanting wall."""
 
@@ -28,14 +41,29 @@ SPEED_PRIOR = 1.2
 GATE, WIDEST_GATE = 3.5, 0.8
 """A track takes a figure within this many σ, and within this many metres."""
 
-SIGHTINGS, PROOFS = 3, 2
-"""A mover has been seen this often, and this often running has entered or left free space."""
-SLOWEST = 0.35
-"""m/s. Anything slower is standing."""
-LEAST_TRAVEL = 0.1
-"""m that a mover has gone over its last few sightings."""
-TRAIL = 4
-"""How many sightings those are."""
+
+class _Case(NamedTuple):
+    """What a track must show to be a mover."""
+
+    sightings: int
+    """It is judged on this many, the latest."""
+    grade: int
+    """In WITNESSES of them it has entered or left free space, on evidence of this grade."""
+    travel: float
+    """m from the first to the last."""
+
+
+CASES = (_Case(3, PROOF, 0.12), _Case(4, PROOF, 0.15), _Case(5, HINT, 0.25))
+"""The weaker the evidence, the longer the walk that must bear it out."""
+WITNESSES = 2
+SLOWEST, FASTEST = 0.35, 3.0
+"""m/s. Anything slower is standing, and nothing faster becomes a mover."""
+UNEVEN_STEP, UNEVEN_WIDTH = 0.12, 0.2
+"""m. The most by which a new mover's step and its width change from one sighting to the next."""
+STAIRS_RUN = 2.5
+"""It outruns the laser's climb by this factor, which a slice through stairs does not."""
+SLIMMEST = 0.14
+"""m. It is at least this wide in one sighting."""
 STANDING_S = 3.0
 """A mover that has stood for this long is a mover no more."""
 HIDDEN_S, GLIMPSE_S = 1.5, 0.35
@@ -66,11 +94,13 @@ class MoverTracker:
         for track in self._tracks:
             track.predict(now)
         pairs = _associate(self._tracks, figures)
-        spots = np.array([track.trail[0].spot for track in pairs.values()]).reshape(-1, 3)
-        for (index, track), has_left in zip(
-            pairs.items(), self._was_free(spots, (0,)), strict=True
-        ):
-            track.correct(figures[index], bool(has_left))
+        spots = np.array([track.earlier_spot for track in pairs.values()]).reshape(-1, 3)
+        vacated = self._was_free(spots, (0,)).tolist()
+        for (index, track), evidence in zip(pairs.items(), vacated, strict=True):
+            figure = figures[index]
+            track.correct(
+                figure._replace(evidence=evidence) if evidence > figure.evidence else figure
+            )
         self._tracks += [
             _Track(now, new) for index, new in enumerate(figures) if index not in pairs
         ]
@@ -90,12 +120,12 @@ class MoverTracker:
         self._slot = (self._slot + 1) % len(self._views.origins)
         record_view(origin, sweep, 2 * REACH if in_the_open else 0.0, self._views, self._slot)
 
-    def _was_free(self, points: Floats, ages: tuple[int, ...]) -> Bools:
-        """Which `points` (n, 3) any of the sweeps of these `ages` saw through; the newest is 0."""
+    def _was_free(self, points: Floats, ages: tuple[int, ...]) -> Ints:
+        """The evidence (n,) that sweeps of these `ages` saw through `points`; the newest is 0."""
         slots = np.array([(self._slot - age) % len(self._views.origins) for age in ages])
-        free = np.empty(len(points), np.bool_)
-        mark_free(points, self._views, slots, free)
-        return free
+        evidence = np.empty(len(points), np.int64)
+        grade_free(points, self._views, slots, evidence)
+        return evidence
 
 
 class _Track:
@@ -105,8 +135,7 @@ class _Track:
         self.time = self._seen = now
         self.place, self.velocity = figure.centre, 0j
         self._pp, self._pv, self._vv = POSITION_NOISE**2, 0.0, SPEED_PRIOR**2
-        self.trail = deque([figure], maxlen=TRAIL)
-        self._proofs = int(figure.intrudes)
+        self.trail = deque([figure], maxlen=CASES[-1].sightings)
         self._walked = -math.inf
         """s. When it was last seen walking."""
 
@@ -121,6 +150,11 @@ class _Track:
         return max(BODY_RADIUS, self.trail[-1].width / 2)
 
     @property
+    def earlier_spot(self) -> tuple[float, float, float]:
+        """Where it was hit long enough ago for a walker to have left."""
+        return self.trail[-min(len(self.trail), VACATING)].spot
+
+    @property
     def spread(self) -> float:
         """m². The variance on each axis of the next figure's centre."""
         return self._pp + POSITION_NOISE**2
@@ -133,8 +167,7 @@ class _Track:
         self._pv += dt * self._vv + noise * dt**2 / 2
         self._vv += noise * dt
 
-    def correct(self, figure: Figure, has_left: bool) -> None:
-        """Take a sighting. `has_left` says that the laser now sees through the trail's start."""
+    def correct(self, figure: Figure) -> None:
         place_gain, velocity_gain = self._pp / self.spread, self._pv / self.spread
         innovation = figure.centre - self.place
         self.place += place_gain * innovation
@@ -144,14 +177,31 @@ class _Track:
         self._pp *= 1 - place_gain
         self._seen = self.time
         self.trail.append(figure)
-        self._proofs = self._proofs + 1 if figure.intrudes or has_left else 0
         if self._is_walking():
             self._walked = self.time
 
     def _is_walking(self) -> bool:
-        if self._proofs < PROOFS or len(self.trail) < SIGHTINGS or abs(self.velocity) < SLOWEST:
+        if self.trail[-1].evidence < HINT or abs(self.velocity) < SLOWEST:
             return False
-        return abs(self.trail[-1].centre - self.trail[0].centre) >= LEAST_TRAVEL
+        if self.is_mover(self.time):
+            return True
+        return abs(self.velocity) <= FASTEST and any(_meets(list(self.trail), c) for c in CASES)
+
+
+def _meets(trail: list[Figure], case: _Case) -> bool:
+    """Whether `trail` is that of a body in even steps, and not of a slice through clutter."""
+    trail = trail[-case.sightings :]
+    if len(trail) < case.sightings or sum(f.evidence >= case.grade for f in trail) < WITNESSES:
+        return False
+    steps = [after.centre - before.centre for before, after in pairwise(trail)]
+    widths = [figure.width for figure in trail]
+    return (
+        abs(sum(steps))
+        >= max(case.travel, STAIRS_RUN * abs(trail[-1].seen_from - trail[0].seen_from))
+        and max(widths) >= SLIMMEST
+        and all(abs(after - before) <= UNEVEN_STEP for before, after in pairwise(steps))
+        and all(abs(after - before) <= UNEVEN_WIDTH for before, after in pairwise(widths))
+    )
 
 
 def _associate(tracks: list[_Track], figures: list[Figure]) -> dict[int, _Track]:
