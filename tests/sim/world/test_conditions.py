@@ -30,7 +30,9 @@ def made_of(scene, quality):
     return np.array([getattr(m, quality) for m in scene.materials])[scene.material]
 
 
-@pytest.mark.parametrize(("kind", "keys"), [("lab", {}), ("ship", {}), ("building", SMALL)])
+@pytest.mark.parametrize(
+    ("kind", "keys"), [("lab", {}), ("ship", {}), ("building", SMALL), ("maze", {})]
+)
 def test_with_lights_off_at_night_there_is_no_light_at_all(world, kind, keys):
     lit, dark = world(kind, **keys), world(kind, lights=False, daylight="night", **keys)
     assert np.array_equal(lit.triangles, dark.triangles)
@@ -77,7 +79,12 @@ def test_a_point_that_is_no_window_names_the_nearest():
 
 @pytest.mark.parametrize(
     ("kind", "keys", "eye"),
-    [("lab", {}, (2.5, 0, 1.3)), ("ship", {}, (23, 0, 1.2)), ("building", SMALL, (-3.2, 2, 1.5))],
+    [
+        ("lab", {}, (2.5, 0, 1.3)),
+        ("ship", {}, (23, 0, 1.2)),
+        ("building", SMALL, (-3.2, 2, 1.5)),
+        ("ring", {"size": (8, 8)}, (4, 0, 1.3)),
+    ],
 )
 def test_blank_walls_give_a_corner_detector_nothing(world, kind, keys, eye):
     def corners(scene):

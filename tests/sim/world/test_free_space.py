@@ -1,12 +1,14 @@
 """The spaces that scripted flights rely on are free, whatever the seed."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
 from scipy.cluster.hierarchy import fclusterdata
+from scipy.sparse.csgraph import shortest_path
 
+from sim.errors import InputError
 from sim.render.queries import Geometry
 from sim.world.build import build_world
 from sim.world.scene import Material
@@ -38,7 +40,7 @@ def disc(centre, radius):
     return grid[np.hypot(*grid.T) <= radius] + centre
 
 
-@pytest.mark.parametrize("kind", ["lab", "ship", "building", "forest", "custom"])
+@pytest.mark.parametrize("kind", ["lab", "ship", "building", "ring", "maze", "forest", "custom"])
 def test_the_origin_is_level_free_floor(world, kind):
     geometry = Geometry(world(kind).triangles)
     assert floor_heights(geometry, disc((0, 0), 0.4), 1.5) == pytest.approx(0, abs=1e-6)
@@ -114,6 +116,74 @@ def test_the_doorways_of_the_building_lead_into_rooms(world, intruders, seed):
         for door in doors:
             y = sorted([0, side * 2.1])
             assert intruders(building, (door - 0.45, y[0], 0.3), (door + 0.45, y[1], 2.1)) == 0
+
+
+@pytest.mark.parametrize(("seed", "size"), [(1, (60, 35)), (2, (60, 35)), (3, (8, 8))])
+def test_the_corridor_of_the_ring_is_free_and_closed(world, intruders, seed, size):
+    ring, x, y = world("ring", seed, size=size), size[0] / 2, size[1]
+    for leg in pairwise([(-x, 0), (x, 0), (x, y), (-x, y), (-x, 0)]):
+        assert (
+            intruders(ring, (*np.min(leg, axis=0) - 1, 1e-4), (*np.max(leg, axis=0) + 1, 2.4)) == 0
+        )
+        origins = np.insert(np.linspace(*leg, 3000), 2, 1.5, axis=1)
+        rays = np.random.default_rng(0).normal(size=origins.shape)
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        assert np.isfinite(Geometry(ring.triangles).cast(origins, rays, 200.0)).all()
+
+
+def survey(maze, cells, cell_size):
+    """The centres of a maze's cells, and how many steps apart they are, as rays find its walls."""
+    centres = cell_size * np.array(list(product(*map(range, cells))), dtype=float)
+    a, b = np.nonzero(np.isclose(np.linalg.norm(centres[:, None] - centres, axis=2), cell_size))
+    origins = np.insert(centres[a], 2, 2.7, axis=1)
+    rays = np.insert(centres[b] - centres[a], 2, 0, axis=1) / cell_size
+    passages = np.zeros((len(centres), len(centres)))
+    passages[a, b] = np.isinf(Geometry(maze.triangles).cast(origins, rays, cell_size))
+    return centres, shortest_path(passages)
+
+
+@pytest.mark.parametrize(
+    ("seed", "cells", "cell_size"),
+    [*((seed, (5, 4), 3.0) for seed in SEEDS), (7, (4, 4), 2.4), (8, (4, 7), 6.0)],
+)
+def test_the_passages_of_the_maze(world, intruders, seed, cells, cell_size):
+    maze = world("maze", seed, cells=cells, cell_size=cell_size)
+    centres, steps = survey(maze, cells, cell_size)
+    passages = np.argwhere(np.triu(steps == 1))
+    assert np.isfinite(steps).all()
+    assert len(passages) - (len(centres) - 1) >= len(centres) // 10  # Loops.
+    assert np.sum((steps == 1).sum(axis=1)[1:-1] == 1) >= 2  # Dead ends.
+    assert steps[0, -1] > sum(cells) - 2
+    assert np.sum(steps[0] + steps[-1] == steps[0, -1]) == steps[0, -1] + 1  # One shortest way.
+    for a, b in centres[passages]:
+        assert intruders(maze, (*a - 0.8, 1e-4), (*b + 0.8, 2.8)) == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_walkers_come_out_of_side_passages_on_to_the_shortest_way(world, seed):
+    maze = world("maze", seed, walkers=4)
+    assert np.array_equal(maze.triangles, world("maze", seed).triangles)
+    _, steps = survey(maze, (5, 4), 3.0)
+    way, runs = set(np.flatnonzero(steps[0] + steps[-1] == steps[0, -1])), set()
+    for person in maze.people:
+        places = np.array([person.bounds(time)[0][:2] for time in np.arange(0, 30, 0.1)])
+        visited = frozenset(np.round(places / 3).astype(int) @ (4, 1))
+        assert visited & way
+        assert visited - way
+        assert not visited & {0, 19}
+        assert np.ptp(places, axis=0).min() < 0.01
+        assert 0.59 < person.top_speed < 1.21
+        runs.add(visited)
+    assert len(runs) == 4
+    assert (
+        max(np.ptp([p.bounds(0.0)[0], p.bounds(0.1)[0]], axis=0).max() for p in maze.people) > 0.05
+    )
+
+
+def test_a_solid_in_a_walkers_way_is_refused(world):
+    x, y, _ = world("maze", walkers=1).people[0].bounds(0.0)[0]
+    with pytest.raises(InputError, match=r"world\.walkers: the path"):
+        world("maze", walkers=1, boxes=[{"centre": (x, y, 1.2), "size": (0.5, 0.5, 1)}])
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ ROUTES = {
     "lab": [(0, 0, 0.1), (0, 0, 1.2), (2, 1, 1.2), (-2, 1, 2.3)],
     "ship": [(0, 0, 0.1), (0, 0, 1.1), (23, 0, 1.1)],
     "building": [(0, 0, 0.1), (0, 0, 1.5), (27, 0, 1.5), (27, 0, 4.7), (10, 0, 4.7)],
+    "ring": [(0, 0, 0.1), (0, 0, 1.5), (30, 0, 1.5), (30, 35, 1.5), (10, 35, 1.5)],
+    "maze": [(0, 0, 0.1), (0, 0, 1.3), (0, 3, 1.3), (3, 3, 1.3), (9, 6, 1.3)],
     "forest": [(0, 0, 0.1), (0, 0, 1.5), (6, 0, 1.5), (12, 3, 1.5), (18, 1, 1.5), (24, -2, 1.5)],
 }
 
@@ -36,7 +38,8 @@ def test_the_path_is_seen_from_above_over_an_unbroken_floor(world, kind, limit):
     assert colours.dtype == np.uint8
     assert np.isfinite(ranges(scene.triangles, path, 1)).mean() > 0.2
     assert np.isfinite(ranges(vertices[faces], path, 1)).mean() < 0.02
-    beside = path + np.random.default_rng(0).uniform(-1, 1, path.shape) * (1, 1.5, 0) + (0, 0, 0.3)
+    reach = (1, 1, 0) if kind == "ring" else (1, 1.5, 0)
+    beside = path + np.random.default_rng(0).uniform(-1, 1, path.shape) * reach + (0, 0, 0.3)
     assert np.isfinite(ranges(vertices[faces], beside, -1)).all()
 
 

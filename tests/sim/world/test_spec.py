@@ -23,7 +23,7 @@ def bundled(name):
 
 
 def test_the_bundled_files_state_the_defaults():
-    for name in ("lab", "building", "forest"):
+    for name in ("lab", "building", "ring", "maze", "forest"):
         assert bundled(name) == parse({"type": name})
     assert bundled("ship").bulkhead_positions == spec.Ship().bulkhead_positions == [22]
 
@@ -65,6 +65,9 @@ def test_every_key_and_material_is_documented():
         ({"type": "forest", "centre": [100, 0]}, "the origin must lie"),
         ({"type": "forest", "trail": [[0, 0], [41, 0]]}, "is outside the forest"),
         ({"type": "forest", "trail": [[-30, 0], [30, 0]] * 20}, "2340 m long"),
+        ({"type": "ring", "size": [60, 5]}, "size.1"),
+        ({"type": "maze", "cells": [3, 4]}, "cells.0"),
+        ({"type": "maze", "walkers": 17}, "walkers"),
         ({"type": "lab", "size": [4, 7, 3.5]}, "size.0"),
         ({"type": "lab", "cylinders": [{"ends": [[1, 1, 1]] * 2, "radius": 1}]}, "same point"),
         ({"type": "lab", "boxes": [{"centre": [0, 0, 0], "size": [1, 0, 1]}]}, "size.1"),
