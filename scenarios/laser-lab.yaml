@@ -12,6 +12,8 @@ sensors:
 stack: {estimator: laser, controller: geometric}
 mission:
   - takeoff: {height: 1.3}
+  # Until it has turned, no filter can tell a tilt from the accelerometer's bias.
+  - turn: {yaw_deg: -90}
   - hover: {duration: 8}
   - waypoints:
       points:
@@ -31,3 +33,4 @@ checks:
   collisions: {max: 0}
   position_error_sigma_m: {max: 0.015}
   attitude_error_sigma_deg: {max: 0.3}
+  tracking_error_sigma_m: {max: 0.02}

@@ -34,6 +34,8 @@ BAROMETER_GATE = 25.0
 """Squared Mahalanobis length."""
 MAX_BAROMETER_REFUSALS = 10
 """After so many in a row, the pressure is taken to have changed, and the offset is found anew."""
+FLOOR_GONE_NS = 150_000_000
+"""Once the floor has been out of sight for so long, every reading is used."""
 BLIND_NS = 2_000_000_000
 """It reports having met no level surface for so long."""
 
@@ -65,8 +67,7 @@ class HeightSource:
         self._refusals = MAX_BAROMETER_REFUSALS
 
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
-        last_ns = self._used_ns.get(message.sensor)
-        if last_ns is not None and message.stamp_ns - last_ns < mounting.MIN_PERIOD_NS:
+        if not self._is_due(message):
             return False
         self._used_ns[message.sensor] = message.stamp_ns
         belief = fusion.at(message.stamp_ns)
@@ -82,6 +83,15 @@ class HeightSource:
     def floor_height(self) -> float | None:
         """The z of this storey's floor. Until a beam has met it, the z at which the body stood."""
         return self._storeys.floor.height if self._storeys.floor else self._start_height
+
+    def _is_due(self, message: Message) -> bool:
+        """Over a floor, some readings are enough. Over stairs, each tread is seen but briefly."""
+        last_ns = self._used_ns.get(message.sensor)
+        if last_ns is None:
+            return True
+        floor = self._storeys.floor
+        hurried = floor and message.stamp_ns - floor.seen_ns > FLOOR_GONE_NS
+        return message.stamp_ns - last_ns >= (1 if hurried else mounting.MIN_PERIOD_NS)
 
     def _readings(
         self, message: LaserScan | Range, belief: Belief, fusion: FusionFilter

@@ -52,7 +52,13 @@ POSITION_DRIFT = 1.5e-3
 YAW_DRIFT = 1.5e-4
 """Of the map as it is extended: m and rad, per √m of travel."""
 JOLT = 0.3
-"""m/s. The σ added to the velocity of a filter that refuses good matches: it may have been hit."""
+"""m/s. The σ added to the velocity of a filter that refuses matches even to a young map.
+The fault is then its own: the vehicle may have been hit."""
+YOUNG_NS = 2_000_000_000
+ADRIFT_SIGMA = 0.05
+"""m/s. Walls that leave a direction open are reported once the velocity's σ has grown to this."""
+USELESS_SIGMA = 0.5
+"""m/s. From here on, such matches no longer count as aiding the filter."""
 
 
 @dataclass
@@ -62,11 +68,14 @@ class _Track:
     walls: LocalMap
     map_key: Floats
     """(3,) the keyframe's planar pose in the map."""
+    start_ns: int
     aided_ns: int
     mapped_ns: int
     mapped_at: Floats
     """(3,) the IMU's position then."""
     failures: int = 0
+    open_ended: bool = False
+    """Whether the last match left a direction unobserved, as in a bare corridor."""
 
 
 class LaserSource:
@@ -85,7 +94,7 @@ class LaserSource:
         self._scan_ns: int | None = None
         self._track: _Track | None = None
         self._gauge = mounting.NoiseGauge()
-        self._lost = False
+        self._lost = self._adrift = False
 
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
         assert isinstance(message, LaserScan)
@@ -108,7 +117,7 @@ class LaserSource:
             self._start(pieces, belief, fusion)
             return False
         self._report(failure, message.stamp_ns, events)
-        return not failure
+        return not failure and self._holds(fusion.at(message.stamp_ns), events)
 
     def _pieces(self, scan: LaserScan, belief: Belief, motion: Motion) -> Floats:
         """The walls in a level frame that has the tracked planar pose, and the world's heights."""
@@ -123,7 +132,7 @@ class LaserSource:
     def _start(self, pieces: Floats, belief: Belief, fusion: FusionFilter) -> None:
         stamp_ns, position = belief.stamp_ns, belief.mean[POSITION:VELOCITY]
         fusion.add(Clone(stamp_ns, NAME, KEYFRAME, np.zeros((6, 6))))
-        self._track = _Track(LocalMap(pieces), np.zeros(3), stamp_ns, stamp_ns, position)
+        self._track = _Track(LocalMap(pieces), np.zeros(3), stamp_ns, stamp_ns, stamp_ns, position)
 
     def _follow(self, track: _Track, pieces: Floats, belief: Belief, fusion: FusionFilter) -> str:
         """Match, fuse and map. Returns why it could not, or nothing."""
@@ -132,12 +141,12 @@ class LaserSource:
         if match.inlier_share < MIN_INLIER_SHARE or not len(match.root):
             return "scans do not fit the map"
         if not fusion.add(self._measurement(track, match, belief)):
-            if track.failures + 1 == MAX_FAILURES:
+            if track.failures + 1 == MAX_FAILURES and belief.stamp_ns - track.start_ns < YOUNG_NS:
                 fusion.add(Doubt(belief.stamp_ns, NAME, "velocity", JOLT**2 * np.eye(3)))
             return "scans disagree with the filter"
-        track.aided_ns = belief.stamp_ns
+        track.aided_ns, track.open_ended = belief.stamp_ns, len(match.root) < len(match.pose)
         if belief.stamp_ns - track.mapped_ns >= MAPPING_PERIOD_NS:
-            self._extend_map(track, pieces, match, fusion)
+            self._extend_map(track, pieces, fusion)
         return ""
 
     def _guess(self, track: _Track, belief: Belief) -> Floats:
@@ -157,9 +166,7 @@ class LaserSource:
         noise = NOISE_FACTOR**2 * np.eye(len(root)) + (root * floor) @ root.T
         return Measurement(belief.stamp_ns, NAME, (POSE, KEYFRAME), residual, noise, GATE)
 
-    def _extend_map(
-        self, track: _Track, pieces: Floats, match: icp.Match, fusion: FusionFilter
-    ) -> None:
+    def _extend_map(self, track: _Track, pieces: Floats, fusion: FusionFilter) -> None:
         belief = fusion.at(track.aided_ns)
         stamp_ns, position = belief.stamp_ns, belief.mean[POSITION:VELOCITY]
         travel, pose = math.dist(position, track.mapped_at), self._guess(track, belief)
@@ -167,7 +174,7 @@ class LaserSource:
         track.mapped_ns, track.mapped_at = stamp_ns, position
         if not track.walls.extend(outline.moved(pieces, pose), travel, slack):
             return
-        if len(match.root) < len(pose):
+        if track.open_ended:
             # Along a bare corridor, what was just mapped is tied to this pose and no earlier one.
             fusion.add(Clone(stamp_ns, NAME, KEYFRAME, _drift(travel, np.zeros(3))))
             track.map_key = pose
@@ -186,6 +193,17 @@ class LaserSource:
         elif self._lost and not failure:
             self._lost = False
             events.append(Event(stamp_ns, NAME, "tracking again"))
+
+    def _holds(self, belief: Belief, events: list[Event]) -> bool:
+        """Whether a match that was fused keeps the estimate from running away."""
+        assert self._track
+        sigma, open_ended = belief.sigma("velocity")[:2].max(), self._track.open_ended
+        adrift = sigma > ADRIFT_SIGMA and (open_ended or self._adrift)
+        if adrift and not self._adrift:
+            text = "the walls in view leave a direction open: along it, the IMU is alone"
+            events.append(Event(belief.stamp_ns, NAME, text))
+        self._adrift = adrift
+        return not open_ended or sigma < USELESS_SIGMA
 
     def _lose(self, reason: str, stamp_ns: int, events: list[Event]) -> None:
         if not self._lost:

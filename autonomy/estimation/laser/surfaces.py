@@ -14,7 +14,7 @@ import numpy as np
 from autonomy.arrays import Floats
 from autonomy.estimation.belief import POSE, Belief, Landmark, Measurement
 from autonomy.estimation.filter import FusionFilter
-from autonomy.estimation.unscented import POSITION, VELOCITY
+from autonomy.estimation.unscented import POSITION
 from autonomy.messages import NS_PER_S
 
 NAME = "height"
@@ -25,7 +25,9 @@ STEP_SIGMAS = 3.5
 """A reading that is so many σ from what a surface would give is not of that surface."""
 FLOOR_CAPTURE = 0.05
 """m. A surface that it comes upon this near in height to a storey's floor is that floor."""
-STEADY_NS = 140_000_000
+MAX_CORRECTION = 0.01
+"""m. One reading moves the vehicle and its surface together by no more."""
+STEADY_NS = 120_000_000
 """A new surface must keep its height for so long, which a slope or a passer-by does not."""
 MAX_SURFACES = 8
 """So many are remembered, besides the floors of storeys. The one longest unseen makes way."""
@@ -110,24 +112,26 @@ class Beam:
         self._surface: Surface | None = None
         self._allowance = 0.0
         """What remains of the miss with which it came upon that surface, m."""
-        self._stranger: tuple[int, float] | None = None
-        """Since when readings have been of an unknown surface, and at what z."""
+        self._strangers: list[Reading] = []
+        """The latest readings, if they are of one unknown surface."""
 
     def follow(self, reading: Reading, fusion: FusionFilter) -> Surface | None:
         """Fuse a reading. Returns the surface that it is of, or None while that is in doubt."""
-        belief = fusion.at(reading.stamp_ns)
         if any(surface.seen_ns > reading.stamp_ns for surface in self._surfaces.known):
-            return None  # Another sensor has overtaken it, and `belief` may lack a surface.
+            return None  # Another sensor has overtaken it, and may have added a surface since.
+        belief = fusion.at(reading.stamp_ns)
         surface = self._surface if self._is_same(reading, belief) else None
         if surface is None and (surface := self._surfaces.recall(reading, belief, self._surface)):
             self._allowance = math.inf
         if surface:
             self._fuse(surface, reading, belief, fusion)
-        elif self._is_steady(reading, belief) or not self._surfaces.known:
-            surface, self._allowance = self._surfaces.add(reading, fusion), 0.0
+        elif self._is_steady(reading, belief, fusion) or not self._surfaces.known:
+            surface, self._allowance = self._surfaces.add(self._strangers[0], fusion), 0.0
+            for later in self._strangers[1:]:
+                self._fuse(surface, later, fusion.at(later.stamp_ns), fusion)
         else:
             return None
-        self._surface, self._stranger = surface, None
+        self._surface, self._strangers = surface, []
         return surface
 
     def _is_same(self, reading: Reading, belief: Belief) -> bool:
@@ -136,15 +140,17 @@ class Beam:
         miss, sigma = _innovation(self._surface, reading, belief)
         return abs(miss) < STEP_SIGMAS * sigma + self._allowance
 
-    def _is_steady(self, reading: Reading, belief: Belief) -> bool:
-        height = belief.mean[HEIGHT] + reading.offset
-        if self._stranger:
-            elapsed_ns = reading.stamp_ns - self._stranger[0]
-            climb_sigma = math.sqrt(belief.covariance[VELOCITY + 2, VELOCITY + 2])
-            sigma = math.hypot(reading.sigma, climb_sigma * elapsed_ns / NS_PER_S)
-            if abs(height - self._stranger[1]) < STEP_SIGMAS * sigma:
+    def _is_steady(self, reading: Reading, belief: Belief, fusion: FusionFilter) -> bool:
+        """Add a reading to the strangers, or begin them anew. True once they have lasted."""
+        if self._strangers and fusion.within_reach((first := self._strangers[0]).stamp_ns):
+            elapsed_ns = reading.stamp_ns - first.stamp_ns
+            climb = belief.mean[HEIGHT] - fusion.at(first.stamp_ns).mean[HEIGHT]
+            climb_sigma = belief.sigma("velocity")[2] * elapsed_ns / NS_PER_S
+            sigma = math.hypot(reading.sigma, climb_sigma)
+            if abs(climb + reading.offset - first.offset) < STEP_SIGMAS * sigma:
+                self._strangers.append(reading)
                 return elapsed_ns >= STEADY_NS
-        self._stranger = reading.stamp_ns, height
+        self._strangers = [reading]
         return False
 
     def _fuse(
@@ -153,7 +159,8 @@ class Beam:
         """An offset that has built up is drawn in softly, so that the estimate makes no step."""
         miss, sigma = _innovation(surface, reading, belief)
         self._allowance = min(self._allowance, max(abs(miss) - sigma, 0.0))
-        noise = np.array([[reading.sigma**2 + self._allowance**2]])
+        held_back = (sigma**2 - reading.sigma**2) * (abs(miss) / MAX_CORRECTION - 1)
+        noise = np.array([[max(reading.sigma**2 + self._allowance**2, held_back)]])
 
         def residual(states: Floats) -> Floats:
             return np.asarray(states[:, -1:] - states[:, HEIGHT : HEIGHT + 1] - reading.offset)
