@@ -38,15 +38,17 @@ REGION_SIDE = 1.6
 REGIONS = (32, 32, 8)
 """The notes wrap round after so many regions. Two that share a note only cost each other time."""
 
-BLOCK = np.dtype([("key", "i8"), ("first_surfel", "i8")])
+BLOCK = np.dtype([("key", "i8"), ("first_surfel", "i4"), ("changed_in", "i4")])
 SURFEL = np.dtype(
     [
         *((name, "i4") for name in ("i", "j", "k")),  # The voxel.
         *((name, "f4") for name in ("x", "y", "z")),  # The point, in voxels from its low corner.
         ("weight", "f4"),  # Of that mean, 1/m². It is 0 once the surface is forgotten.
+        ("block", "i4"),
         ("next", "i4"),  # The next surfel of the block.
         ("odds", "i2"),
-        ("sides", "i2"),  # Bits: on which sides of the point rays have gone by.
+        ("sides", "u1"),  # Bits: on which sides of the point rays have gone by,
+        ("passes", "u1"),  # and in how many sweeps, since the last update.
         ("hit_in", "i4"),  # The last sweep to end in the voxel,
         ("met_in", "i4"),  # the last to touch it at all,
         ("forgotten_in", "i4"),  # and the last to turn it from occupied to free.

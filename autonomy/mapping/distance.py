@@ -1,8 +1,9 @@
 """Distances to the surface points of the occupancy map, for kernels and for Python.
 
-Space is cut into cubic *cells*. The first query in a cell lists the few points that are the nearest
-to some place in it, and later ones only scan that list. The answer is therefore exact, whatever was
-asked before. A list is made again once the surface has changed near its cell.
+A query is an exact search, so its answer does not depend on those before it. Two caches make it
+short. Each block's points are *packed* by octant under tight boxes, and each *cell* (the space of a
+block, seen or not) lists the few blocks that can be nearest to some place in it. Both are made when
+first needed, and again once the surface has changed near them.
 """
 
 import math
@@ -10,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autonomy.arrays import Floats, Floats32, Ints
+from autonomy.arrays import Floats, Ints, Ints32
 from autonomy.compiled import entry, subroutine
 from autonomy.geometry.vec3 import Vec3
 from autonomy.mapping.blocks import (
+    BLOCK_BITS,
     BLOCK_SIDE,
     FREE,
     NONE,
@@ -33,14 +35,22 @@ from autonomy.mapping.blocks import (
 REACH = 1.2
 """m. No distance is greater."""
 
-CELL_VOXELS, MAX_CELL_SIDE = 6, 0.4
-"""A cell's side is the less of these, in voxels and m. Larger ones are fewer, with longer lists."""
 CELLS = (128, 128, 16)
 """The cache wraps round after so many cells."""
-LISTED_POINTS = 2_000_000
+LISTED_BLOCKS = 2_000_000
 """When the lists hold so many, all are dropped."""
 
-_SLACK = 1e-5  # m². Rounding must not drop a point that ties for the nearest.
+_OCTANTS = 8
+_SLACK = 1e-6  # m². Rounding must not drop a block that ties for the nearest.
+_BOX = np.dtype(
+    [
+        *((name, "f8") for name in ("x0", "y0", "z0", "x1", "y1", "z1")),  # m. Inside out if empty.
+        ("start", "i4"),  # Its points.
+        ("stop", "i4"),
+        ("room", "i4"),  # Of a whole block: how many points it has space for,
+        ("packed_in", "i4"),  # and after which sweep they were copied.
+    ]
+)
 _CELL = np.dtype(
     [
         *((name, "i4") for name in ("i", "j", "k")),
@@ -48,38 +58,42 @@ _CELL = np.dtype(
         ("start", "i4"),
         ("stop", "i4"),
         ("good_in", "i4"),  # The last sweep after which the list was known to be right.
-        ("radius", "f4"),  # m from the centre along any axis, past which nothing matters to it.
+        ("margin", "f4"),  # m round the cell, past which nothing matters to it.
     ]
 )
-_CACHE = np.dtype([("era", "i8"), ("used", "i8")])
+_CACHE = np.dtype([(name, "i8") for name in ("era", "listed", "packed")])
 
 
 class Field(NamedTuple):
     """Queries write to it, so only one thread may use it."""
 
     grid: Grid
-    side: float
-    """Of a cell, m."""
     offsets: Ints
-    """(n, 3) from a cell's own block to the others that may matter, the nearest first."""
+    """(n, 4) from a cell to the blocks that may matter, and the square of the gap, in blocks."""
     cells: Records
     """CELLS of _CELL."""
-    points: Floats32
-    """(capacity, 3) the lists, in m from their cells' centres."""
+    lists: Ints32
+    boxes: Records
+    """(blocks,) _BOX."""
+    octants: Records
+    """(blocks, 8) _BOX."""
+    points: Floats
+    """(capacity, 3) m."""
     cache: Records
-    """(1,) _CACHE: how much of `points` is used, and how often it has been emptied."""
+    """(1,) _CACHE: how often `lists` has been emptied, and how much it and `points` hold."""
 
 
 @entry
 def distance(field: Field, p: Vec3) -> float:
     """m from `p` to the nearest surface, at most REACH. Unknown space is empty; NaN gives 0."""
-    return _nearest(field, p)[0]
+    return _query(field, p)[0]
 
 
 @entry
 def nearest(field: Field, p: Vec3) -> tuple[float, Vec3]:
     """The `distance`, and the surface point at it: `p` itself if there is none within REACH."""
-    return _nearest(field, p)
+    length, n = _query(field, p)
+    return length, p if n == NONE else _point(field.points, n)
 
 
 @entry
@@ -104,67 +118,89 @@ def as_points(points: Floats) -> Floats:
     return points.reshape(-1, 3)
 
 
-def field_over(grid: Grid, earlier: Field | None) -> Field:
-    """A field that takes over the cache of an `earlier` one, from before the grid grew."""
-    if earlier is not None and len(earlier.points) >= LISTED_POINTS // 2 + len(grid.surfels):
-        return earlier._replace(grid=grid)
-    side = min(CELL_VOXELS * grid.resolution, MAX_CELL_SIDE)
-    reach = (REACH + side / 2) * grid.per_metre + OVERHANG
-    most = math.ceil(reach / BLOCK_SIDE)
-    offsets = np.indices((2 * most + 1,) * 3).reshape(3, -1).T - most
-    gaps = np.maximum(np.abs(offsets) - 1, 0)
-    offsets = offsets[np.lexsort((np.vecdot(offsets, offsets), np.vecdot(gaps, gaps)))]
-    points = np.empty((LISTED_POINTS + len(grid.surfels), 3), np.float32)
-    return Field(grid, side, offsets, np.zeros(CELLS, _CELL), points, np.array([(1, 0)], _CACHE))
+def field_over(grid: Grid) -> Field:
+    """A field with empty caches. It stays right for as long as the grid keeps its arrays."""
+    reach = (REACH * grid.per_metre + OVERHANG) / BLOCK_SIDE
+    most = math.ceil(reach)
+    steps = np.indices((2 * most + 1,) * 3).reshape(3, -1).T - most
+    gaps = np.sum(np.maximum(np.abs(steps) - 1, 0) ** 2, axis=1)
+    order = np.lexsort((np.vecdot(steps, steps), gaps))
+    return Field(
+        grid,
+        np.ascontiguousarray(np.column_stack([steps, gaps])[order]),
+        np.zeros(CELLS, _CELL),
+        np.empty(LISTED_BLOCKS + len(steps), np.int32),
+        np.zeros(len(grid.blocks), _BOX),
+        np.zeros((len(grid.blocks), _OCTANTS), _BOX),
+        # A block that outgrows its room takes twice what it needs, and all of those sum to 4n.
+        np.empty((4 * len(grid.surfels), 3)),
+        np.array([(1, 0, 0)], _CACHE),
+    )
 
 
 @entry
 def _measure(field: Field, points: Floats, result: Floats) -> None:
     for n in range(len(points)):
-        result[n] = _nearest(field, (points[n, 0], points[n, 1], points[n, 2]))[0]
+        result[n] = _query(field, _point(points, n))[0]
 
 
 @subroutine
-def _nearest(field: Field, p: Vec3) -> tuple[float, Vec3]:
-    if not within_extent(in_voxels(field.grid, p)):
-        return (0.0 if math.isnan(p[0] + p[1] + p[2]) else REACH), p
-    side = field.side
-    i, j, k = math.floor(p[0] / side), math.floor(p[1] / side), math.floor(p[2] / side)
-    centre = ((i + 0.5) * side, (j + 0.5) * side, (k + 0.5) * side)
+def _query(field: Field, p: Vec3) -> tuple[float, int]:
+    """The distance, and the index of the point at it or NONE."""
+    at = in_voxels(field.grid, p)
+    if not within_extent(at):
+        return (0.0 if math.isnan(p[0] + p[1] + p[2]) else REACH), NONE
+    i = math.floor(at[0]) >> BLOCK_BITS
+    j = math.floor(at[1]) >> BLOCK_BITS
+    k = math.floor(at[2]) >> BLOCK_BITS
     cell = field.cells[i & (CELLS[0] - 1), j & (CELLS[1] - 1), k & (CELLS[2] - 1)]
     listed = cell["i"] == i and cell["j"] == j and cell["k"] == k
     listed = listed and cell["era"] == field.cache[0]["era"]
     sweep = field.grid.tally[0]["sweeps"]
-    if not listed or (cell["good_in"] != sweep and _has_changed(field.grid, cell, centre)):
+    if not listed or (cell["good_in"] != sweep and _has_changed(field.grid, cell)):
         cell["i"], cell["j"], cell["k"] = i, j, k
-        _make_list(field, cell, centre)
+        _make_list(field, cell)
     cell["good_in"] = sweep
-    if cell["start"] == cell["stop"]:
-        return REACH, p
-    local = (p[0] - centre[0], p[1] - centre[1], p[2] - centre[2])
-    q = _closest(field.points, cell["start"], cell["stop"], local)
-    length = math.sqrt(_square((q[0] - local[0], q[1] - local[1], q[2] - local[2])))
-    if length >= REACH:
-        return REACH, p
-    return length, (centre[0] + q[0], centre[1] + q[1], centre[2] + q[2])
+
+    least, first = REACH**2, NONE
+    for n in range(cell["start"], cell["stop"]):
+        gap = _gap(field.boxes[field.lists[n]], p)
+        first = n if gap < least else first
+        least = min(gap, least)
+    if first == NONE:
+        return REACH, NONE
+    least, best = _search(field.octants, field.points, field.lists[first], p, REACH**2, NONE)
+    for n in range(cell["start"], cell["stop"]):
+        if _gap(field.boxes[field.lists[n]], p) < least and n != first:
+            least, best = _search(field.octants, field.points, field.lists[n], p, least, best)
+    return (REACH if best == NONE else math.sqrt(least)), best
 
 
 @subroutine
-def _closest(points: Floats32, start: int, stop: int, p: Vec3) -> Vec3:
-    """The nearest to `p` of the points from `start` to `stop`, of which there must be one."""
-    least, best = math.inf, np.uint64(start)
-    for n in range(np.uint64(start), np.uint64(stop)):  # Unsigned indices need no wrapping.
-        square = _square((points[n, 0] - p[0], points[n, 1] - p[1], points[n, 2] - p[2]))
-        if square < least:
-            least, best = square, np.uint64(n)
-    return np.float64(points[best, 0]), np.float64(points[best, 1]), np.float64(points[best, 2])
+def _search(
+    octants: Records, points: Floats, block: int, p: Vec3, least: float, best: int
+) -> tuple[float, int]:
+    """Better the `least` squared distance and the `best` point by those of a packed block."""
+    smallest, first = math.inf, 0
+    for n in range(_OCTANTS):
+        gap = _gap(octants[block, n], p)
+        first = n if gap < smallest else first
+        smallest = min(gap, smallest)
+    for n in range(_OCTANTS):
+        octant = octants[block, n ^ first]
+        if _gap(octant, p) < least:
+            for m in range(octant["start"], octant["stop"]):
+                square = _square(_point(points, m), p)
+                best = m if square < least else best
+                least = min(square, least)
+    return least, best
 
 
 @subroutine
-def _has_changed(grid: Grid, cell: Record, centre: Vec3) -> bool:
+def _has_changed(grid: Grid, cell: Record) -> bool:
     """Whether any surface that matters to a cell may have, since its list was last good."""
-    x, y, z = centre
-    radius = cell["radius"] + (1 + OVERHANG) * grid.resolution
+    x, y, z = _centre(grid, cell)
+    radius = cell["margin"] + (BLOCK_SIDE / 2 + 1 + OVERHANG) * grid.resolution
     for i in range(region_of(x - radius), region_of(x + radius) + 1):
         for j in range(region_of(y - radius), region_of(y + radius) + 1):
             for k in range(region_of(z - radius), region_of(z + radius) + 1):
@@ -174,106 +210,135 @@ def _has_changed(grid: Grid, cell: Record, centre: Vec3) -> bool:
 
 
 @subroutine
-def _make_list(field: Field, cell: Record, centre: Vec3) -> None:
-    """List the points that may be the nearest to some place in a cell."""
-    cache, half = field.cache[0], field.side / 2
-    if cache["used"] + field.grid.tally[0]["surfels"] > len(field.points):
+def _make_list(field: Field, cell: Record) -> None:
+    """List the blocks round a cell, but for those that the point nearest to its centre beats."""
+    grid, cache, offsets = field.grid, field.cache[0], field.offsets
+    if cache["listed"] + len(offsets) > len(field.lists):
         cache["era"] += 1
-        cache["used"] = 0
-    start = cache["used"]
-    stop, radius = _gather(field, centre, start)
-    if stop > start:
-        rival = _closest(field.points, start, stop, (0.0, 0.0, 0.0))
-        stop = _thin(field.points, start, stop, rival, half)
-        for n in range(8):
-            corner = (half if n & 1 else -half, half if n & 2 else -half, half if n & 4 else -half)
-            rival = _closest(field.points, start, stop, corner)
-            stop = _thin(field.points, start, stop, rival, half)
-    cell["era"], cell["start"], cell["stop"], cell["radius"] = cache["era"], start, stop, radius
-    cache["used"] = stop
-
-
-@subroutine
-def _gather(field: Field, centre: Vec3, stop: int) -> tuple[int, float]:
-    """Copy points round a cell to `stop` on, but for those that the nearest so far beats.
-
-    Returns where they stop, and the cell's radius.
-    """
-    grid, half = field.grid, field.side / 2
-    resolution, diagonal = grid.resolution, 2 * math.sqrt(3) * half
-    width = (BLOCK_SIDE + 2 * OVERHANG) * resolution
-    home_i = math.floor(centre[0] * grid.per_metre) & -BLOCK_SIDE
-    home_j = math.floor(centre[1] * grid.per_metre) & -BLOCK_SIDE
-    home_k = math.floor(centre[2] * grid.per_metre) & -BLOCK_SIDE
-    rival, radius = (1e3, 1e3, 1e3), REACH + diagonal / 2
-    for n in range(len(field.offsets)):
-        a, b, c = field.offsets[n, 0], field.offsets[n, 1], field.offsets[n, 2]
-        gaps = (max(abs(a) - 1.0, 0.0), max(abs(b) - 1.0, 0.0), max(abs(c) - 1.0, 0.0))
-        if _square(gaps) * BLOCK_SIDE**2 > (radius * grid.per_metre + 2 * OVERHANG) ** 2:
+        cache["listed"] = 0
+    start = stop = cache["listed"]
+    centre, side = _centre(grid, cell), BLOCK_SIDE * grid.resolution
+    least, best, margin = math.inf, NONE, REACH
+    for n in range(len(offsets)):
+        if offsets[n, 3] * side**2 > (margin + OVERHANG * grid.resolution) ** 2:
             break
-        i, j, k = home_i + a * BLOCK_SIDE, home_j + b * BLOCK_SIDE, home_k + c * BLOCK_SIDE
-        low = (
-            (i - OVERHANG) * resolution - centre[0],
-            (j - OVERHANG) * resolution - centre[1],
-            (k - OVERHANG) * resolution - centre[2],
-        )
-        if not _box_matters(low, width, rival, half):
+        i = (cell["i"] + offsets[n, 0]) * BLOCK_SIDE
+        j = (cell["j"] + offsets[n, 1]) * BLOCK_SIDE
+        k = (cell["k"] + offsets[n, 2]) * BLOCK_SIDE
+        block = np.int64(grid.table[slot_of(grid, key_of(i, j, k))])
+        if block == NONE or grid.blocks[block]["changed_in"] == 0:
             continue
-        block = grid.table[slot_of(grid, key_of(i, j, k))]
-        index = NONE if block == NONE else grid.blocks[block]["first_surfel"]
-        while index != NONE:
-            surfel = grid.surfels[index]
-            index = surfel["next"]
-            q = (
-                (surfel["i"] + np.float64(surfel["x"])) * resolution - centre[0],
-                (surfel["j"] + np.float64(surfel["y"])) * resolution - centre[1],
-                (surfel["k"] + np.float64(surfel["z"])) * resolution - centre[2],
-            )
-            if surfel["odds"] > 0 and _square(q) < radius**2 and _matters(q, rival, half):
-                field.points[stop, 0], field.points[stop, 1], field.points[stop, 2] = q
-                stop += 1
-                if _square(q) < _square(rival):
-                    rival = q
-                    radius = min(radius, math.sqrt(_square(q)) + diagonal)
-    return stop, min(radius, REACH + half)
+        if field.boxes[block]["packed_in"] < grid.blocks[block]["changed_in"]:
+            _pack(field, int(block))
+        field.lists[stop] = block
+        stop += 1
+        if _gap(field.boxes[block], centre) < least:
+            least, best = _search(field.octants, field.points, int(block), centre, least, best)
+            margin = min(math.sqrt(least) + math.sqrt(3) / 2 * side, REACH)
+    kept = start
+    for n in range(start, start if best == NONE else stop):
+        field.lists[kept] = field.lists[n]
+        kept += _matters(field.boxes[field.lists[n]], centre, side / 2, _point(field.points, best))
+    cell["era"], cell["start"], cell["stop"], cell["margin"] = cache["era"], start, kept, margin
+    cache["listed"] = kept
 
 
 @subroutine
-def _thin(points: Floats32, start: int, stop: int, rival: Vec3, half: float) -> int:
-    """Drop the points that `rival` beats all over the cell. Returns where the rest stop."""
-    kept = np.uint64(start)
-    for n in range(np.uint64(start), np.uint64(stop)):
-        q = (np.float64(points[n, 0]), np.float64(points[n, 1]), np.float64(points[n, 2]))
-        points[kept, 0], points[kept, 1], points[kept, 2] = q
-        kept += np.uint64(_matters(q, rival, half))
-    return int(np.int64(kept))
+def _matters(box: Record, centre: Vec3, half: float, rival: Vec3) -> bool:
+    """Whether a point q in `box` can be in REACH of some x in a cell, and as near as `rival`.
 
-
-@subroutine
-def _matters(q: Vec3, rival: Vec3, half: float) -> bool:
-    """Whether `q` is as near as `rival` to some x in the cube ±`half`.
-
-    |x − q|² − |x − rival|² is linear in x, so it is least at a corner.
+    |x − q|² − |x − rival|² is linear in x, so it is least at a corner, and the axes separate.
     """
-    apart = abs(q[0] - rival[0]) + abs(q[1] - rival[1]) + abs(q[2] - rival[2])
-    return _square(q) - 2 * half * apart < _square(rival) + _SLACK
+    x = _lead(box["x0"] - centre[0], box["x1"] - centre[0], half, rival[0] - centre[0])
+    y = _lead(box["y0"] - centre[1], box["y1"] - centre[1], half, rival[1] - centre[1])
+    z = _lead(box["z0"] - centre[2], box["z1"] - centre[2], half, rival[2] - centre[2])
+    return x[0] + y[0] + z[0] < REACH**2 and x[1] + y[1] + z[1] < _SLACK
 
 
 @subroutine
-def _box_matters(low: Vec3, width: float, rival: Vec3, half: float) -> bool:
-    """Whether any point of a cube is in REACH of the cell and `_matters`. The axes separate."""
-    gap = least = 0.0
-    for axis in range(3):
-        upper = min(max(half, low[axis]), low[axis] + width)
-        lower = min(max(-half, low[axis]), low[axis] + width)
-        gap += max(lower - half, -half - upper, 0.0) ** 2
-        least += min(
-            upper * upper - 2 * half * (upper - rival[axis]),
-            lower * lower + 2 * half * (lower - rival[axis]),
-        )
-    return gap < REACH**2 and least < _square(rival) + _SLACK
+def _lead(low: float, high: float, half: float, rival: float) -> tuple[float, float]:
+    """For q from `low` to `high` and x within ±`half`: the least (x − q)², and of that less
+    (x − rival)²."""
+    upper = (min(max(half, low), high) - half) ** 2 - (rival - half) ** 2
+    lower = (min(max(-half, low), high) + half) ** 2 - (rival + half) ** 2
+    return max(max(low - half, -half - high), 0.0) ** 2, min(upper, lower)
 
 
 @subroutine
-def _square(a: Vec3) -> float:
-    return a[0] * a[0] + a[1] * a[1] + a[2] * a[2]
+def _pack(field: Field, block: int) -> None:
+    """Copy a block's occupied points to `points`, by octant, and draw the boxes round them."""
+    grid, whole, octants = field.grid, field.boxes[block], field.octants
+    for n in range(_OCTANTS):
+        _empty(octants[block, n])
+        octants[block, n]["room"] = 0
+    count, index = 0, grid.blocks[block]["first_surfel"]
+    while index != NONE:
+        octants[block, _octant_of(grid.surfels[index])]["room"] += 1
+        count, index = count + 1, grid.surfels[index]["next"]
+    if count > whole["room"]:
+        whole["start"], whole["room"] = field.cache[0]["packed"], 2 * count
+        field.cache[0]["packed"] += 2 * count
+    _empty(whole)
+    start = whole["start"]
+    for n in range(_OCTANTS):
+        octants[block, n]["start"] = octants[block, n]["stop"] = start
+        start += octants[block, n]["room"]
+    index = grid.blocks[block]["first_surfel"]
+    while index != NONE:
+        surfel = grid.surfels[index]
+        index = surfel["next"]
+        if surfel["odds"] > 0:
+            octant = octants[block, _octant_of(surfel)]
+            n = octant["stop"]
+            octant["stop"] = n + 1
+            field.points[n, 0] = (surfel["i"] + np.float64(surfel["x"])) * grid.resolution
+            field.points[n, 1] = (surfel["j"] + np.float64(surfel["y"])) * grid.resolution
+            field.points[n, 2] = (surfel["k"] + np.float64(surfel["z"])) * grid.resolution
+            _enclose(octant, _point(field.points, n))
+            _enclose(whole, _point(field.points, n))
+    whole["packed_in"] = grid.tally[0]["sweeps"]
+
+
+@subroutine
+def _octant_of(surfel: Record) -> int:
+    top = BLOCK_BITS - 1
+    i, j, k = surfel["i"] >> top & 1, surfel["j"] >> top & 1, surfel["k"] >> top & 1
+    return int(i << 2 | j << 1 | k)
+
+
+@subroutine
+def _empty(box: Record) -> None:
+    box["x0"] = box["y0"] = box["z0"] = math.inf
+    box["x1"] = box["y1"] = box["z1"] = -math.inf
+
+
+@subroutine
+def _enclose(box: Record, p: Vec3) -> None:
+    box["x0"], box["x1"] = min(box["x0"], p[0]), max(box["x1"], p[0])
+    box["y0"], box["y1"] = min(box["y0"], p[1]), max(box["y1"], p[1])
+    box["z0"], box["z1"] = min(box["z0"], p[2]), max(box["z1"], p[2])
+
+
+@subroutine
+def _gap(box: Record, p: Vec3) -> float:
+    """The square of the distance to a box; infinite to an empty one."""
+    x = min(max(p[0], box["x0"]), box["x1"])
+    y = min(max(p[1], box["y0"]), box["y1"])
+    z = min(max(p[2], box["z0"]), box["z1"])
+    return _square((x, y, z), p)
+
+
+@subroutine
+def _centre(grid: Grid, cell: Record) -> Vec3:
+    side = BLOCK_SIDE * grid.resolution
+    return (cell["i"] + 0.5) * side, (cell["j"] + 0.5) * side, (cell["k"] + 0.5) * side
+
+
+@subroutine
+def _point(points: Floats, n: int) -> Vec3:
+    return points[n, 0], points[n, 1], points[n, 2]
+
+
+@subroutine
+def _square(a: Vec3, b: Vec3) -> float:
+    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2

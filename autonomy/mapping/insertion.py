@@ -38,6 +38,8 @@ MAX_SWEEP_WEIGHT = MAX_WEIGHT / 3
 
 THROUGH = 0.1
 """A ray that goes by a point within so much of a voxel has been on both sides of it."""
+MAX_OWED = 2
+"""Sparse rays take some sweeps to go by on all sides. So many of those then count as misses too."""
 LEVEL = 0.1
 """A ray whose unit vector rises or falls by less can only have met an upright surface."""
 SAME_BEARING, SAME_SLOPE = math.cos(math.radians(20)), 0.05
@@ -46,6 +48,7 @@ BLIND_RANGE = 0.7
 """m. What is nearer may be too near to answer."""
 
 _ALL_SIDES = 0b111111
+_PARALLEL = 1e-12
 _ODDS_BITS = 8
 _SWEEP_MASK = (1 << 23) - 1
 
@@ -124,12 +127,14 @@ def settle(grid: Grid, rays: Rays) -> None:
             _move_point(surfel)
         if surfel["hit_in"] == sweep:
             surfel["odds"] = min(surfel["odds"] + rays.hit_odds, HIGHEST)
-            surfel["sides"] = 0
+            surfel["sides"] = surfel["passes"] = 0
         elif surfel["sides"] == _ALL_SIDES:
-            surfel["odds"] = max(surfel["odds"] - rays.miss_odds, LOWEST)
-            surfel["sides"] = 0
+            surfel["odds"] = max(surfel["odds"] - (surfel["passes"] + 1) * rays.miss_odds, LOWEST)
+            surfel["sides"] = surfel["passes"] = 0
             if surfel["odds"] <= 0:
                 surfel["weight"] = 0
+        elif surfel["sides"] and not moved:
+            surfel["passes"] = min(surfel["passes"] + 1, MAX_OWED)
         occupied = surfel["odds"] > 0
         if was_occupied and not occupied:
             surfel["forgotten_in"] = sweep
@@ -138,6 +143,7 @@ def settle(grid: Grid, rays: Rays) -> None:
             j = region_of(surfel["j"] * grid.resolution)
             k = region_of(surfel["k"] * grid.resolution)
             grid.changed_in[note_of(i, j, k)] = sweep
+            grid.blocks[surfel["block"]]["changed_in"] = sweep
 
 
 @subroutine
@@ -170,9 +176,12 @@ def _ray(grid: Grid, rays: Rays, n: int) -> _Ray:
 @subroutine
 def _trace(grid: Grid, rays: Rays, ray: _Ray) -> None:
     """Visit each voxel on a ray (Amanatides and Woo), and those in the noise band past its end."""
-    i, step_i, next_i, pitch_i = _crossings(ray.start[0], ray.direction[0])
-    j, step_j, next_j, pitch_j = _crossings(ray.start[1], ray.direction[1])
-    k, step_k, next_k, pitch_k = _crossings(ray.start[2], ray.direction[2])
+    i, step_i, face_i, pitch_i = _crossings(ray.start[0], ray.direction[0])
+    j, step_j, face_j, pitch_j = _crossings(ray.start[1], ray.direction[1])
+    k, step_k, face_k, pitch_k = _crossings(ray.start[2], ray.direction[2])
+    next_i = abs(i + face_i) * pitch_i
+    next_j = abs(j + face_j) * pitch_j
+    next_k = abs(k + face_k) * pitch_k
     sweep = grid.tally[0]["sweeps"] & _SWEEP_MASK
     key, block, enters = NONE, NONE, 0.0
     while enters < ray.length + ray.band:
@@ -186,34 +195,32 @@ def _trace(grid: Grid, rays: Rays, ray: _Ray) -> None:
             place = place_of(i, j, k)
             word = grid.words[block, place]
             if word >= 0:
-                if word >> _ODDS_BITS != sweep and frees:
-                    misses = min((word & ((1 << _ODDS_BITS) - 1)) + rays.miss_odds, -LOWEST)
-                    grid.words[block, place] = sweep << _ODDS_BITS | misses
+                if frees:
+                    missed = word + rays.miss_odds * (word >> _ODDS_BITS != sweep)
+                    doubt = min(missed & ((1 << _ODDS_BITS) - 1), -LOWEST)
+                    grid.words[block, place] = sweep << _ODDS_BITS | doubt
             elif crossed or enters > ray.length:
                 if ray.silent and _hides(grid, grid.surfels[-1 - word], ray, enters):
                     return
                 _go_by(_meet(grid, rays, -1 - word), ray, crossed)
         enters = leaves
-        if next_i == leaves:
-            i += step_i
-            next_i += pitch_i
-        elif next_j == leaves:
-            j += step_j
-            next_j += pitch_j
-        else:
-            k += step_k
-            next_k += pitch_k
+        # No branch chooses the axis, because none could be predicted.
+        i += step_i * (next_i <= leaves)
+        j += step_j * (next_j <= leaves)
+        k += step_k * (next_k <= leaves)
+        next_i = abs(i + face_i) * pitch_i
+        next_j = abs(j + face_j) * pitch_j
+        next_k = abs(k + face_k) * pitch_k
 
 
 @subroutine
 def _crossings(start: float, direction: float) -> tuple[int, int, float, float]:
-    """On one axis: the first voxel, the step, the length to the first face, and between faces."""
-    voxel = math.floor(start)
-    if abs(direction) < 1e-12:
-        return voxel, 0, math.inf, math.inf
-    if direction > 0:
-        return voxel, 1, (voxel + 1 - start) / direction, 1 / direction
-    return voxel, -1, (voxel - start) / direction, -1 / direction
+    """On one axis: the first voxel, the step, what added to a voxel gives the way from `start` to
+    the face by which the ray leaves it, and the length of ray between faces."""
+    pitch = 1 / max(abs(direction), _PARALLEL)
+    if direction > -_PARALLEL:
+        return math.floor(start), 1, 1 - start, pitch
+    return math.floor(start), -1, -start, pitch
 
 
 @subroutine
@@ -303,6 +310,7 @@ def _surfel_at(grid: Grid, i: int, j: int, k: int) -> int:
     surfel = grid.surfels[index]
     surfel["i"], surfel["j"], surfel["k"] = i, j, k
     surfel["odds"] = -(word & ((1 << _ODDS_BITS) - 1))
+    surfel["block"] = block
     surfel["next"] = grid.blocks[block]["first_surfel"]
     grid.blocks[block]["first_surfel"] = index
     grid.words[block, place] = -1 - index

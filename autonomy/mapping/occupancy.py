@@ -115,7 +115,7 @@ class OccupancyMap:
     def field(self) -> distance.Field:
         """What the kernels of `distance` take. It is valid until the next insertion."""
         if self._field is None or self._field.grid is not self._grid:
-            self._field = distance.field_over(self._grid, self._field)
+            self._field = distance.field_over(self._grid)
         return self._field
 
     @property
