@@ -17,6 +17,8 @@ SWEEPS = 6
 """The times that each point is moved."""
 TENSION = 0.5
 """The share of the way to its neighbours' middle that a point is pulled in a sweep."""
+SETTLED = 0.002
+"""m. A smaller move is not worth the test of its legs."""
 PROBE_SHARE = 0.9
 """The size of the ball that feels for room, over the clearance. It slides past a rough surface."""
 BISECTIONS = 3
@@ -38,6 +40,8 @@ def relax(space: Space, points: Floats, wanted: Floats) -> None:
             if distance(space.field, p) < wanted[i]:
                 for direction in _across(vec3.sub(after, before)):
                     p = _pushed(space, p, direction, wanted[i])
+            if vec3.norm(vec3.sub(p, here)) < SETTLED:
+                continue
             if _joins(space, before, p, after) or (
                 distance(space.field, p) > distance(space.field, here)
                 and not _joins(space, before, here, after)

@@ -28,9 +28,9 @@ class Search(NamedTuple):
     """(3,), m. The opposite corner."""
     informed: bool = True
     """Whether to sample only where a shorter path could pass, once there is a path."""
-    samples: int = 500
+    samples: int = 200
     """Drawn to improve the path, once there is one."""
-    max_samples: int = 20_000
+    max_samples: int = 10_000
     """Drawn in search of a first path, before giving up."""
     known_only: bool = False
     """Whether the centre line stays in voxels seen free. Otherwise unknown space is empty."""
