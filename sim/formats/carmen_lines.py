@@ -45,7 +45,7 @@ _CLOSING = 3
 _POSES = 6
 _SAFETY = (5, 4)
 """Words after ROBOTLASER1's poses. Early logs lack the last."""
-_LINE = re.compile(rf"^[^\S\n]*({'|'.join(SCAN_KINDS)}|ODOM|PARAM)(?!\w).*", re.MULTILINE)
+_LINE = re.compile(rf"^[^\S\n]*+({'|'.join(SCAN_KINDS)}|ODOM|PARAM)(?!\w).*", re.MULTILINE)
 _GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK_BYTES = 1 << 20
 

@@ -85,6 +85,11 @@ def test_it_follows_sharp_turns_within_its_own_covariance(wheels):
     assert not events
 
 
+def test_a_jump_in_the_wheels_count_is_not_believed():
+    wheels = LAP + np.outer(np.arange(len(LAP)) > 11, [40, 0, 0])
+    assert np.abs(follow(ROOM, LAP, wheels)[0]).max() < 0.02
+
+
 def test_a_noisy_laser_still_sees_straight_walls():
     errors, _, events = follow(ROOM, LAP, slipping(LAP), noise=0.05)
     assert np.abs(errors).max() < 0.06

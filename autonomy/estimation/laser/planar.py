@@ -25,6 +25,8 @@ WHEEL_SIGMA = np.array([0.03, 0.03, 0.03])
 """m, m and rad: the error of any step by the wheels, mostly from when they were read."""
 WHEEL_SLIP = 0.08
 """The further error of each, for every metre driven and every radian turned."""
+MAX_WHEEL_SPEED = 5.0
+"""m/s, over at least a second. Wheels that claim more have had their count reset."""
 COAST_SIGMA = np.array([0.03, 0.03, 0.05])
 """m, m and rad: the error of any step at constant velocity."""
 COAST_SIGMA_RATE = np.array([0.2, 0.2, 0.3])
@@ -133,7 +135,10 @@ class PlanarLaser:
         if self._wheels is None or last.wheels is None:
             return self._coast(last, stamp_ns)
         step = se2.between(last.wheels, self._wheels)
-        sigma = WHEEL_SIGMA + WHEEL_SLIP * (math.hypot(step[0], step[1]) + abs(step[2]))
+        distance = math.hypot(step[0], step[1])
+        if distance > MAX_WHEEL_SPEED * max((stamp_ns - last.stamp_ns) / NS_PER_S, 1.0):
+            return self._coast(last, stamp_ns)
+        sigma = WHEEL_SIGMA + WHEEL_SLIP * (distance + abs(step[2]))
         return Gaussian(se2.compose(last.pose, step), np.diag(sigma**2))
 
     def _coast(self, last: _Fix, stamp_ns: int) -> Gaussian:

@@ -34,6 +34,8 @@ WIDEST = Window(1.5, math.pi / 2)
 """It reaches no farther than this, and this far if a scan fits badly near the prediction."""
 NEAR = 0.07
 """m. The σ of the Gaussian by which a point counts towards the overlap."""
+SURE_OVERLAP = 0.88
+"""A scan that has this much when matched from the prediction is not searched for."""
 GOOD_OVERLAP = 0.5
 """A scan with less is also looked for in the widest window."""
 MIN_OVERLAP = 0.15
@@ -74,7 +76,9 @@ class LocalMap:
         def searched(window: Window) -> _Candidate:
             return refined(search(self._points, even, prior.pose, window).pose)
 
-        candidates = [refined(prior.pose), searched(_window(prior))]
+        candidates = [refined(prior.pose)]
+        if candidates[0].overlap < SURE_OVERLAP:
+            candidates.append(searched(_window(prior)))
         if max(candidate.overlap for candidate in candidates) < GOOD_OVERLAP:
             candidates.append(searched(WIDEST))
         best = max(candidates, key=lambda candidate: candidate.merit)

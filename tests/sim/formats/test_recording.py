@@ -84,7 +84,7 @@ def test_every_message_type_comes_back_bit_for_bit_and_in_order(tmp_path):
     recording = read_recording(tmp_path)
     assert bits(recording.deliveries) == bits(sent)
     arrays = [v for _, message in recording.deliveries for v in message if np.ndim(v)]
-    assert len(arrays) == 23 * 60
+    assert len(arrays) == 24 * 60
     assert all(a.flags.writeable and a.flags.c_contiguous and a.flags.aligned for a in arrays)
     assert recording.calibration == CALIBRATION
     assert (recording.first_ns, recording.last_ns) == (0, 99_000)
