@@ -44,8 +44,23 @@ CHANCE_FACTOR = 4.0
 """A direction is observed if it has so many times the information that noise in the normals
 would give it by itself."""
 
-_WEAKEST = (1.0, 1.0, 25.0)
-"""Information that keeps the equations solvable with no pairs: σ 1 m and 0.2 rad."""
+
+class Caution(NamedTuple):
+    """How much evidence a match asks for."""
+
+    chance_sigma: float = 1.0
+    """m. So good a fix of the position is put down to chance, besides the normals' noise."""
+    cutoff_sigmas: float = math.inf
+    """A pair whose residual is larger has no weight at all."""
+
+
+BOLD = Caution()
+"""For a rough guess, from which any pair may show the way."""
+WARY = Caution(chance_sigma=0.01, cutoff_sigmas=6.0)
+"""For a good guess, from which a stray piece or two must not lead it away."""
+
+_CHANCE_YAW_SIGMA = 0.2
+"""rad. It keeps the equations solvable with no pairs."""
 
 
 class Match(NamedTuple):
@@ -68,10 +83,12 @@ def align(points: Floats, target: Target, guess: Floats, spread: float = 0.2) ->
     return align_pieces(outline.bare(points), target, guess, spread)
 
 
-def align_pieces(pieces: Floats, target: Target, guess: Floats, spread: float) -> Match:
+def align_pieces(
+    pieces: Floats, target: Target, guess: Floats, spread: float, caution: Caution = BOLD
+) -> Match:
     """As `align`, for the result of `outline.fit`. Partners then agree in normal and height."""
     pose, sums = np.array(guess, float), np.empty((7, 3))
-    inliers = _iterate(pieces, target, pose, min(float(spread), MAX_SPREAD), sums)
+    inliers = _iterate(pieces, target, pose, min(float(spread), MAX_SPREAD), caution, sums)
     root, unobserved = _beyond_chance(sums[:3], sums[3:6])
     pose -= unobserved @ (pose - guess)
     pose[2] = se2.wrap(pose[2])
@@ -106,11 +123,13 @@ def _beyond_chance(hessian: Floats, chance: Floats) -> tuple[Floats, Floats]:
 
 
 @entry
-def _iterate(pieces: Floats, target: Target, pose: Floats, slack: float, sums: Floats) -> int:
+def _iterate(
+    pieces: Floats, target: Target, pose: Floats, slack: float, caution: Caution, sums: Floats
+) -> int:
     """Move `pose` (3,) in place. Returns the last count and `sums` of `_normal_equations`."""
     inliers = 0
     for _ in range(MAX_ITERATIONS):
-        inliers = _normal_equations(pieces, target, pose, slack, sums)
+        inliers = _normal_equations(pieces, target, pose, slack, caution, sums)
         step, gain = _damped_step(sums), 0.0
         for i in range(3):
             pose[i] -= step[i]
@@ -137,7 +156,7 @@ def _damped_step(sums: Floats) -> Vec3:
 
 @subroutine
 def _normal_equations(
-    pieces: Floats, target: Target, pose: Floats, slack: float, sums: Floats
+    pieces: Floats, target: Target, pose: Floats, slack: float, caution: Caution, sums: Floats
 ) -> int:
     """Pair `pieces` at `pose` with the target, and count the inliers.
 
@@ -146,7 +165,9 @@ def _normal_equations(
     """
     for i in range(7):
         for j in range(3):
-            sums[i, j] = _WEAKEST[j] if i == 3 + j else 0.0
+            sums[i, j] = 0.0
+    sums[3, 0] = sums[4, 1] = 1 / (caution.chance_sigma * caution.chance_sigma)
+    sums[5, 2] = 1 / (_CHANCE_YAW_SIGMA * _CHANCE_YAW_SIGMA)
     cos, sin, lines, inliers = math.cos(pose[2]), math.sin(pose[2]), target.rows, 0
     for i in range(len(pieces)):
         arm_x = cos * pieces[i, X] - sin * pieces[i, Y]
@@ -159,6 +180,8 @@ def _normal_equations(
             continue
         residual, variance = _residual(lines, row, place, pieces[i, VARIANCE])
         excess = residual * residual / (OUTLIER_SIGMAS**2 * (variance + slack * slack))
+        if excess * OUTLIER_SIGMAS**2 > caution.cutoff_sigmas * caution.cutoff_sigmas:
+            continue
         inliers += excess <= 1
         weight = 1 / (variance * (1 + excess) * (1 + excess))
         normal_x, normal_y = lines[row, NORMAL_X], lines[row, NORMAL_Y]

@@ -65,6 +65,8 @@ def on_walls(
     below, above = _distance(scan.down, upright), _distance(scan.up, upright)
     if upright < 0:
         below, above = above, below
+    elif above is None and len(scan.up):
+        above = math.inf  # The sky.
     x, y, z = (sweep.ends - T_frame_laser[:3, 3]).T
     margin = MARGIN + TILT_ERROR * np.sqrt(x * x + y * y)
     lowest, highest = -_band(clearance if below is None else below, margin), _band(above, margin)

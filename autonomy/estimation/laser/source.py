@@ -21,6 +21,7 @@ from autonomy.geometry import quat, se2, se3, so3, vec3
 from autonomy.geometry.vec3 import Vec3
 from autonomy.messages import NS_PER_S, Event, LaserScan, Message
 from autonomy.perception import icp, outline, scans
+from autonomy.perception.outline import NORMAL_X, NORMAL_Y
 
 NAME = "laser"
 KEYFRAME = f"{NAME}/keyframe"
@@ -55,6 +56,10 @@ JOLT = 0.3
 """m/s. The σ added to the velocity of a filter that refuses matches even to a young map.
 The fault is then its own: the vehicle may have been hit."""
 YOUNG_NS = 2_000_000_000
+WALL_PIECES = 20
+"""So many pieces that face one way are a wall, and not people."""
+MAX_OVERSIGHTS = 12
+"""A wall that stays off the map for so many scans shows that the filter's velocity is wrong."""
 ADRIFT_SIGMA = 0.05
 """m/s. Walls that leave a direction open are reported once the velocity's σ has grown to this."""
 USELESS_SIGMA = 0.5
@@ -74,6 +79,8 @@ class _Track:
     mapped_at: Floats
     """(3,) the IMU's position then."""
     failures: int = 0
+    oversights: int = 0
+    """Matches in a row that left a direction open although a wall in view closes it."""
     open_ended: bool = False
     """Whether the last match left a direction unobserved, as in a bare corridor."""
 
@@ -137,9 +144,16 @@ class LaserSource:
     def _follow(self, track: _Track, pieces: Floats, belief: Belief, fusion: FusionFilter) -> str:
         """Match, fuse and map. Returns why it could not, or nothing."""
         spread = MIN_SPREAD + 3 * _slack(belief, track.aided_ns)
-        match = icp.align_pieces(pieces, track.walls.target, self._guess(track, belief), spread)
+        match = icp.align_pieces(
+            pieces, track.walls.target, self._guess(track, belief), spread, icp.WARY
+        )
         if match.inlier_share < MIN_INLIER_SHARE or not len(match.root):
             return "scans do not fit the map"
+        track.oversights = track.oversights + 1 if _overlooks_a_wall(match, pieces) else 0
+        if track.oversights >= MAX_OVERSIGHTS:
+            fusion.add(Doubt(belief.stamp_ns, NAME, "velocity", JOLT**2 * np.eye(3)))
+            track.failures = MAX_FAILURES
+            return "a wall in view seems to move"
         if not fusion.add(self._measurement(track, match, belief)):
             if track.failures + 1 == MAX_FAILURES and belief.stamp_ns - track.start_ns < YOUNG_NS:
                 fusion.add(Doubt(belief.stamp_ns, NAME, "velocity", JOLT**2 * np.eye(3)))
@@ -209,6 +223,16 @@ class LaserSource:
         if not self._lost:
             events.append(Event(stamp_ns, NAME, f"tracking lost: {reason}"))
         self._lost = True
+
+
+def _overlooks_a_wall(match: icp.Match, pieces: Floats) -> bool:
+    """Whether a wall among `pieces` faces along the one direction that `match` leaves open."""
+    if len(match.root) != 2:
+        return False
+    x, y, _ = np.cross(*match.root)
+    heading = math.atan2(y, x) - match.pose[2]
+    facing = pieces[:, NORMAL_X] * math.cos(heading) + pieces[:, NORMAL_Y] * math.sin(heading)
+    return bool(np.count_nonzero(np.abs(facing) > icp.MIN_FACING) >= WALL_PIECES)
 
 
 def _doubt_turn(yaw_rate: float, elapsed_ns: int, stamp_ns: int, fusion: FusionFilter) -> None:
