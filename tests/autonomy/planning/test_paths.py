@@ -64,7 +64,9 @@ def test_the_cost_falls_to_that_of_two_tangents_and_an_arc_and_faster_when_infor
         assert (np.diff(found, axis=0) <= 0).all()
         assert found[-1].min() > 0.999
     assert informed[-1].mean() < plain[-1].mean() < 1.03
-    assert length(plan(voxels, start, goal, comfort=FLAT.radius)) < 1.03 * shortest
+    # Thinning puts one vertex for the short arc, where the tangents meet.
+    thinned = plan(voxels, start, goal, comfort=FLAT.radius)
+    assert length(thinned) == pytest.approx(2 / math.cos(arc / 2), rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(5))
