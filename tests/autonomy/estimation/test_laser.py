@@ -1,0 +1,189 @@
+"""The laser estimator, on what the simulator's sensors read in flights on motion capture."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from autonomy.estimation import ESTIMATORS, UnsuitableSensors
+from autonomy.estimation.laser import surfaces
+from autonomy.estimation.laser.storeys import Storeys
+from autonomy.messages import Imu, LaserScan, Range
+from tests.stage import finish, on_mocap
+
+SENSORS = {
+    "imu0": {"type": "imu", "rotation_deg": [90, 0, 30]},
+    "mocap0": {"type": "mocap"},
+    "laser0": {"type": "laser", "mirror_beams": 20, "position": [0, 0, 0.12], "rate_hz": 14},
+    "alt0": {"type": "altimeter"},
+    "baro0": {"type": "barometer"},
+}
+NO_BEAMS = np.empty(0, np.float32)
+
+
+def walls(length, width):
+    sides = [{"centre": [0, y, 3], "size": [length, 0.2, 6]} for y in (-width / 2, width / 2)]
+    return sides + [
+        {"centre": [x, 0, 3], "size": [0.2, width, 6]} for x in (-length / 2, length / 2)
+    ]
+
+
+def fly_to(*points):
+    return {"waypoints": {"points": list(points), "speed": 1.5}}
+
+
+TABLE = {"centre": [1.5, 0, 0.35], "size": [1.2, 1.2, 0.7]}
+GALLERY = {"centre": [-3.5, 0, 2.5], "size": [5, 6, 0.2]}
+WALKER = {"path": [[-0.5, 1.2], [4, 1.2]], "speed": 0.7}
+FLIGHTS = {
+    "hall": (
+        {"boxes": [*walls(12, 6), TABLE, GALLERY], "people": [WALKER]},
+        [fly_to([3, 0, 1.4]), fly_to([0, 0, 1.4], [0, 0, 3.6]), fly_to([-4.5, 0, 3.6])],
+    ),
+    "corridor": ({"boxes": walls(200, 2.4)}, [fly_to([5, 0, 1.2])]),
+}
+
+
+class Replay(NamedTuple):
+    times: np.ndarray
+    errors: np.ndarray
+    sigmas: np.ndarray
+    estimates: list
+    events: list
+
+
+@cache
+def recording(name):
+    world, steps = FLIGHTS[name]
+    flight = on_mocap(["takeoff", *steps], world={"type": "custom"} | world, sensors=SENSORS)
+    messages, receive = [], flight.stack.receive
+    flight.stack.receive = lambda message: (messages.append(message), receive(message))
+    ending, log = finish(flight)
+    assert ending.outcome == "completed"
+    return flight.calibration, messages, log.truth
+
+
+def replay(
+    name, edit=lambda message: None if isinstance(message, Range) else message, until=np.inf
+):
+    calibration, messages, truth = recording(name)
+    estimator, estimates = ESTIMATORS["laser"](calibration), []
+    messages = [message for message in messages if message.stamp_ns < until * 1e9]
+    for count, message in enumerate(filter(None, map(edit, messages))):
+        estimator.receive(message)
+        if count % 5 == 0 and isinstance(message, Imu):
+            estimates += filter(None, [estimator.estimate(message.stamp_ns)])
+    stamps_ns = np.array([estimate.stamp_ns for estimate in estimates])
+    true = np.column_stack([np.interp(stamps_ns, truth.stamps_ns, p) for p in truth.position.T])
+    errors = [estimate.position for estimate in estimates] - true
+    sigmas = np.sqrt([estimate.covariance.diagonal()[3:6] for estimate in estimates])
+    return Replay(stamps_ns / 1e9, errors, sigmas, estimates, [e.text for e in estimator.events])
+
+
+def test_it_tells_a_table_from_its_own_climb_and_a_gallery_from_a_table():
+    flown = replay("hall")
+    assert np.abs(flown.errors).max() < 0.03
+    assert flown.events == ["on another floor, at z = 2.6 m"]
+    floors = np.array([(e.position[0], e.floor_height) for e in flown.estimates[10:]])
+    assert np.abs(floors[floors[:, 0] > -1, 1]).max() < 0.02
+    assert floors[-1, 1] == pytest.approx(2.6, abs=0.02)
+
+
+def test_a_table_would_pass_for_a_fall_without_the_test_for_steps(monkeypatch):
+    monkeypatch.setattr(surfaces, "STEP_SIGMAS", 1e6)
+    assert np.abs(replay("hall", until=7).errors[:, 2]).max() > 0.15
+
+
+def test_an_altimeter_serves_in_place_of_mirrors():
+    def no_mirrors(m):
+        return m._replace(down=NO_BEAMS, up=NO_BEAMS) if isinstance(m, LaserScan) else m
+
+    flown = replay("hall", no_mirrors, until=9)
+    assert np.abs(flown.errors[:, 2]).max() < 0.04
+    assert np.abs(flown.errors[-1]).max() < 0.03
+
+
+def test_the_barometer_bridges_a_gap_and_the_floor_takes_back_its_error():
+    def gap(m):
+        if isinstance(m, LaserScan) and 2e9 < m.stamp_ns < 7.5e9:
+            return m._replace(down=m.down + np.inf, up=m.up + np.inf)
+        return None if isinstance(m, Range) else m
+
+    flown = replay("hall", gap, until=9)
+    assert "height rests on the barometer" in flown.events[0]
+    assert 0.03 < np.abs(flown.errors[:, 2]).max() < 0.6
+    assert abs(flown.errors[-1, 2]) < 0.02
+
+
+def test_it_rejoins_after_a_blackout():
+    def blackout(m):
+        return None if isinstance(m, LaserScan) and 5e9 < m.stamp_ns < 6e9 else m
+
+    flown = replay("hall", blackout, until=7)
+    assert flown.events[0].startswith("tracking lost: no scan for 1.")
+    assert flown.events[1] == "tracking again"
+    assert max(estimate.unaided_s for estimate in flown.estimates) > 0.9
+    assert np.abs(flown.errors[-1]).max() < 0.03
+
+
+def test_it_begins_a_new_map_when_the_old_one_no_longer_fits():
+    def knocked(m):
+        turned = isinstance(m, LaserScan) and m.stamp_ns > 4e9
+        return m._replace(first_angle=m.first_angle + 0.03) if turned else m
+
+    flown = replay("hall", knocked, until=6)
+    assert flown.events[0].startswith("tracking lost")
+    assert flown.events[1] == "tracking again"
+    assert flown.estimates[-1].unaided_s < 0.2
+
+
+def test_a_wall_that_seems_to_move_mends_a_wrong_velocity():
+    """While only the side walls are in view, the IMU reports a push that never was."""
+    push = recording("hall")[0].sensors["imu0"].mount[0, :3] * 2.0
+
+    def misled(m):
+        if isinstance(m, Imu) and 4.2e9 < m.stamp_ns < 4.6e9:
+            return m._replace(accel=m.accel + push)
+        if isinstance(m, LaserScan) and 4e9 < m.stamp_ns < 5.5e9:
+            angles = m.first_angle + m.angle_step * np.arange(len(m.ranges))
+            return m._replace(ranges=np.where(np.abs(angles) < 1, np.float32(np.inf), m.ranges))
+        return m
+
+    flown = replay("hall", misled, until=10)
+    assert "tracking lost: a wall in view seems to move" in flown.events
+    assert np.ptp(flown.errors[flown.times > 9, 0]) < 0.03
+
+
+def test_the_covariance_grows_along_a_bare_corridor_and_holds_the_error():
+    flown = replay("corridor")
+    along, across, _ = flown.sigmas[-1]
+    assert along > 0.3 > 0.03 > across
+    assert along > 3 * flown.sigmas[len(flown.times) // 3, 0]
+    assert (np.abs(flown.errors) < 3.5 * flown.sigmas)[flown.times > 0.5].all()
+    assert "leave a direction open" in flown.events[0]
+
+
+def test_a_half_landing_is_no_storey_and_a_void_is_not_the_floor_below():
+    def surface(height, span):
+        return surfaces.Surface("", height, 0, (0, 0), span=span)
+
+    storeys, ground, first = Storeys(), surface(0.0, 1.0), surface(3.2, 4.0)
+    path = [
+        (ground, 1),
+        (surface(1.6, 4.0), 3),
+        (ground, 4.5),
+        (first, 4.5),
+        (ground, 4.5),
+        (ground, 3),
+    ]
+    heights = []
+    for below, z in path:
+        storeys.pass_over(below, z)
+        heights.append(storeys.floor.height)
+    assert heights == [0, 0, 0, 3.2, 3.2, 0]
+
+
+def test_it_needs_a_laser():
+    with pytest.raises(UnsuitableSensors, match="type laser"):
+        ESTIMATORS["laser"](on_mocap(["takeoff"]).calibration)
