@@ -1,5 +1,6 @@
 """From a goal to a curve: where to seek a path, and how to lay a trajectory along it."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,9 +20,9 @@ DETOURS = (5.0, 20.0)
 """m. A path is sought within so much of the box round the start and the goal, in turn."""
 HEADROOM = 2.0
 """m. Last of all, a vehicle that sees in three dimensions also seeks so far above and below."""
-LEVEL = 0.15
+LEVEL = 0.05
 """m. Heights that differ by less are one level."""
-SAMPLES, MAX_SAMPLES = 600, 12_000
+SAMPLES, MAX_SAMPLES = 300, 10_000
 """To improve a path, and before giving up."""
 KEPT_SHARE = 0.5
 """Of the step's clearance, which a curve must keep. The rest is for its rounding, and for noise."""
@@ -45,23 +46,28 @@ class Router:
         self._step, self._is_flat, self._rng = step, is_flat, rng
 
     def search(self, field: Field, start: Floats) -> Floats | None:
-        """A path (n, 3). Space that has not been seen is taken to be free."""
+        """A path (n, 3) to the goal, or to a stop on the way. Unseen space is taken to be free.
+
+        A slope would lead a flat view through what it cannot see. So its paths are level or plumb.
+        """
         goal = self.goal
-        if self._is_flat and abs(start[2] - goal[2]) > LEVEL:
-            # A slope leads through what it cannot see. Its mirrors do look straight up and down.
-            over_start, under_goal = np.append(start[:2], goal[2]), np.append(goal[:2], start[2])
-            climbs_first = self._is_free(field, np.array([start, over_start]))
-            if climbs_first and (path := self._search(field, over_start, goal)) is not None:
-                return np.vstack([start, path])
-            climbs_last = self._is_free(field, np.array([goal, under_goal]))
-            if climbs_last and (path := self._search(field, start, under_goal)) is not None:
-                return np.vstack([path, goal])
-        return self._search(field, start, goal)
+        if not self._is_flat or abs(start[2] - goal[2]) <= LEVEL:
+            return self._search(field, start, goal)
+        climb = np.array([start, np.append(start[:2], goal[2])])
+        if self._is_free(field, climb) and self._search(field, climb[1], goal) is not None:
+            return climb
+        under_goal = np.append(goal[:2], start[2])
+        if math.dist(start, under_goal) > LEVEL and self._is_free(
+            field, np.array([goal, under_goal])
+        ):
+            return self._search(field, start, under_goal)
+        return None
 
     def mend(self, field: Field, path: Floats) -> Floats | None:
         """The same way, moved off what has been seen since; None if that does not free it."""
-        box = self._box(path.min(axis=0), path.max(axis=0), DETOURS[0], 0.0)
-        path = centred(field, path, box)
+        if not self._is_flat or np.ptp(path[:, 2]) <= 2 * LEVEL:
+            box = self._box(path.min(axis=0), path.max(axis=0), DETOURS[0], 0.0)
+            path = centred(field, path, box)
         return path if self._is_free(field, path) else None
 
     def lay(

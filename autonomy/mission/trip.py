@@ -33,6 +33,8 @@ STALE_SHARE = 0.02
 """A correction may move the curve's end by this share of the way there, and by `STALE_END`."""
 NARROWED = 0.15
 """A curve is centred again when a gap ahead has shrunk by this share since it was laid."""
+WORTH_TELLING = 0.2
+"""m. A shorter path makes no event."""
 SILENT_NS = 1_200_000_000
 """It stands still while the map's sensors have sent nothing for so long..."""
 MAX_SILENT_NS = 10_000_000_000
@@ -112,11 +114,11 @@ class Trip:
         room, hull = around.room(stretch.points), around.hull
         gap_laid = np.minimum(self._room_laid[-len(room) :], self._router.comfort) - hull
         narrowed = (room - hull < (1 - NARROWED) * gap_laid)[stretch.lengths < WATCHED].any()
-        off = math.dist(se3.apply(around.T_field_est, stretch.points[-1]), self._router.goal)
+        off = math.dist(se3.apply(around.T_field_est, stretch.points[-1]), self._path[-1])
         stale = off > STALE_END + STALE_SHARE * stretch.lengths[-1]
         if stale or narrowed or self._router.blocked(room).any():
             corners = self._path[:-1][self._passings[:-1] > curve.time + curve.lag]
-            self._plan(now_ns, np.vstack([corners, self._router.goal]))
+            self._plan(now_ns, np.vstack([corners, self._path[-1]]))
 
     def _plan(self, now_ns: int, corners: Floats | None) -> None:
         """By the old way's `corners` if it can be mended, and else by a new search."""
@@ -125,8 +127,8 @@ class Trip:
         path = None if corners is None else router.mend(field, np.vstack([start, corners]))
         if path is None:
             path = router.search(field, start)
-            if path is not None:
-                length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+            length = 0 if path is None else np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+            if length > WORTH_TELLING:
                 self._events.append(Event(now_ns, "planner", f"a new path, {length:.1f} m long"))
         rate = self._curve.rate if self._curve else 1.0
         curve = None if path is None else router.lay(field, path, self.reference, rate, T_field_est)
