@@ -38,7 +38,7 @@ _VOXEL_COLOURS = [[0, "#3a4356"], [0.5, "#8290a8"], [1, "#cdbfa3"]]
 
 
 def flight_view(
-    log: Log, clock: Clock, world: WorldPreview | None, atlas: AtlasView | None
+    log: Log, clock: Clock, world: WorldPreview | None, atlas: AtlasView | None = None
 ) -> Json | None:
     """What the page's script needs to draw the view; None if no position is known.
 
