@@ -16,6 +16,5 @@ mission:
   - land
 checks:
   position_error_sigma_m: null
-  # The target is 0.5, which one seed in ten misses: see docs/results.md.
-  drift_percent: {max: 0.7}
+  drift_percent: {max: 0.5}
   distance_m: {min: 80}
