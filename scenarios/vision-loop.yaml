@@ -5,14 +5,14 @@ world: ring
 stack: {slam: true}
 mission:
   - takeoff: {height: 1.2}
-  - waypoints:
-      # The points before and after each corner keep the curve on the corridor's centre line.
-      points: [[25, 0, 1.2], [28.8, 0, 1.2], [30, 1.2, 1.2], [30, 5, 1.2],
-               [30, 30, 1.2], [30, 33.8, 1.2], [28.8, 35, 1.2], [25, 35, 1.2],
-               [-25, 35, 1.2], [-28.8, 35, 1.2], [-30, 33.8, 1.2], [-30, 30, 1.2],
-               [-30, 5, 1.2], [-30, 1.2, 1.2], [-28.8, 0, 1.2], [-25, 0, 1.2], [8, 0, 1.2]]
-      speed: 1.5
-      face: forward
+  # The drift before the closure can exceed the room beside the vehicle, so it flies by its map.
+  - goto: {position: [30, 0, 1.2], speed: 1.5}
+  - goto: {position: [30, 35, 1.2], speed: 1.5}
+  - goto: {position: [-10, 35, 1.2], speed: 1.5}
+  - goto: {position: [-30, 33, 1.2], speed: 1.5}
+  - goto: {position: [-30, 15, 1.2], speed: 1.5}
+  - goto: {position: [-24, 0, 1.2], speed: 1.5}
+  - goto: {position: [8, 0, 1.2], speed: 1.5}
   - land
 checks:
   position_error_sigma_m: null

@@ -8,8 +8,8 @@ from autonomy.mapping.visual_slam.keyframes import travel_and_turn
 
 POSITION_WALK = 0.02
 """m/√m. An error of scale does not average out, so this is sized for loops of about 200 m."""
-ROTATION_WALK = 1e-3
-"""rad/√m, and as much for each √rad of turning."""
+ROTATION_WALK = np.array([1e-3, 1e-3, 2e-3])
+"""rad/√m about the body's axes, and as much for each √rad of turning. Gravity holds the tilt."""
 CREEP = np.repeat([2e-4, 1e-3], 3)
 """rad/√s and m/√s, even in a hover."""
 BLIND_RATE = np.repeat([0.005, 0.1], 3)
