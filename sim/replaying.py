@@ -14,6 +14,7 @@ from autonomy.stack import POSITION_PERIOD_NS
 from sim.errors import InputError
 from sim.evaluation.errors import align, transform
 from sim.evaluation.metrics import divergence, measure
+from sim.evaluation.surfaces import measure_map
 from sim.formats.carmen import read_carmen
 from sim.formats.euroc import is_euroc, read_euroc
 from sim.formats.recording import RECORDING_FILE, is_recording, read_recording
@@ -63,7 +64,8 @@ def replay(
     with interrupt_deferred(folder.path) as interrupt:
         ending, wall_time_s = step_to_the_end(playback.step, report, interrupt)
         log = playback.log()
-        metrics = measure(log)
+        scene = build_world(scenario.world, scenario.seed) if scenario and log.truth else None
+        metrics = measure(log) | (measure_map(log, scene) if scene else {})
         if ending.outcome == "completed" and "ate_m" in metrics:
             off = metrics.get("final_error_m", metrics["ate_m"])
             ending = divergence(off, metrics["distance_m"]) or ending
@@ -81,9 +83,7 @@ def replay(
             metrics=metrics,
             checks={},
         )
-        preview = None
-        if scenario and log.truth:
-            preview = preview_mesh(build_world(scenario.world, scenario.seed), log.truth.position)
+        preview = preview_mesh(scene, log.truth.position) if scene and log.truth else None
         folder.finish(summary, log, preview)
     return summary
 

@@ -18,8 +18,14 @@ from sim.formats.run_folder import read_summary
 from tools import minimum_snap, rendering
 from tools.pages import publish, table
 
-REPEATS = {"first-flight": 5, "mocap-circle": 5, "vins-figure-eight": 3}
-TARGETS = {"first-flight": "≥ 1.5", "mocap-circle": "≥ 50", "vins-figure-eight": "≥ 1.5"}
+REPEATS = {"first-flight": 5, "mocap-circle": 5, "vins-figure-eight": 3, "laser-two-floors": 3}
+TARGETS = {
+    "first-flight": "≥ 1.5",
+    "mocap-circle": "≥ 50",
+    "vins-figure-eight": "≥ 1.5",
+    "laser-two-floors": "≥ 3",
+}
+MAPPING = ("laser-lab", "laser-maze", "laser-two-floors", "laser-three-floors", "vision-loop")
 
 _HEADING = ["Scenario", "Flown, s", "× real time", "Target", "Command, s", "Peak memory, MB"]
 
@@ -39,10 +45,12 @@ def main() -> None:
         cold = _time("first-flight", NUMBA_CACHE_DIR=empty_cache)
     _time("first-flight"), _time("mocap-circle")  # These fill the usual cache.
 
-    rows = [_timed_row(name) for name in sim.bundled("scenario") if not name.startswith("vins-")]
+    others = [name for name in sim.bundled("scenario") if name not in MAPPING]
+    rows = [_timed_row(name) for name in others if not name.startswith("vins-")]
     rows.append(_row("`first-flight`, compiling", "", [cold]))
     publish("performance.md", "flights", table(_HEADING, rows))
     publish_vins()
+    publish_mapping()
 
     frames, effects = rendering.tables()
     publish("performance.md", "frames", frames)
@@ -61,6 +69,15 @@ def publish_vins() -> None:
     _time("vins-init-rendered")  # It fills the cache.
     rows = [_timed_row(name) for name in ("vins-figure-eight", "vins-hover")]
     publish("performance.md", "vins", table(_HEADING, rows))
+
+
+def publish_mapping() -> None:
+    from tools import map_insertion, path_planning
+
+    _time("laser-maze")  # It fills the cache.
+    publish("performance.md", "mapping", table(_HEADING, [_timed_row(name) for name in MAPPING]))
+    publish("performance.md", "insertion", map_insertion.table())
+    publish("performance.md", "paths", path_planning.table())
 
 
 def _timed_row(name: str) -> list[str]:

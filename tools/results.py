@@ -21,11 +21,15 @@ from evo.core import metrics, sync
 from evo.tools import file_interface
 
 import sim
-from tools import campaigns, minimum_snap
+from tools import campaigns, laser_logs, minimum_snap, pose_graphs
 from tools.pages import publish, table
 
 SEEDS = range(1, 11)
+GROUPS = ("flights", "vins", "slam")
 SOURCE_FIGURES = {
+    ("laser-lab", "position_error_sigma_m"): "0.025, 0.032, 0.007",
+    ("laser-lab", "attitude_error_sigma_deg"): "0.55, in yaw",
+    ("laser-two-floors", "return_error_m"): "a few cm",
     ("vision-hover", "position_error_sigma_m"): "0.006, 0.034, 0.010",
     ("vision-hover", "tracking_error_sigma_m"): "0.031, 0.053, 0.027",
     ("vision-figure-eight", "velocity_error_sigma_m_s"): "0.11, 0.13, 0.09",
@@ -52,19 +56,24 @@ def main() -> None:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         if options.scenarios or options.seeds:
             seeds = range(options.seeds[0], options.seeds[1] + 1) if options.seeds else SEEDS
-            print(
-                _flights(pool, options.scenarios or _flown(vins=False) + _flown(vins=True), seeds)
-            )
+            everything = [name for group in GROUPS for name in _flown(group)]
+            print(_flights(pool, options.scenarios or everything, seeds))
             return
         for name in options.only:
             if text := TABLES[name](pool):
                 publish("results.md", name, text)
 
 
-def _flown(vins: bool) -> list[str]:
-    """The bundled scenarios that are no campaigns: those of `mono-vins`, or all others."""
+def _flown(group: str) -> list[str]:
+    """The bundled scenarios of one of `GROUPS` that are no campaigns."""
     names = [name for name in sim.bundled("scenario") if name not in campaigns.TRIALS]
-    return [name for name in names if name.startswith("vins-") == vins]
+    return [name for name in names if _group(name) == group]
+
+
+def _group(name: str) -> str:
+    if name.startswith("laser-") or name == "vision-loop":
+        return "slam"
+    return "vins" if name.startswith("vins-") else "flights"
 
 
 def _flights(pool: Executor, names: list[str], seeds: range = SEEDS) -> str:
@@ -90,6 +99,13 @@ def _one_way(pool: Executor) -> str:
     return table(
         ["`vins-hover` with two-way marginalization off", "Target", "Median", "Worst"], rows
     )
+
+
+def _laser_hover(pool: Executor) -> str:
+    hover = {"mission": ["takeoff", {"hover": {"duration": 30}}, "land"]}
+    runs = list(pool.map(partial(_fly, "laser-lab", hover), SEEDS))
+    rows = [row[1:5] for row in _rows("laser-lab", runs)]
+    return table(["`laser-lab` with only a hover of 30 s", "Target", "Median", "Worst"], rows)
 
 
 def _fly(name: str, overrides: dict[str, Any], seed: int) -> sim.Summary:
@@ -174,9 +190,14 @@ def ate_by_evo(folder: Path) -> float:
 
 
 TABLES: dict[str, Callable[[Executor], str]] = {
-    "flights": lambda pool: _flights(pool, _flown(vins=False)),
+    "flights": lambda pool: _flights(pool, _flown("flights")),
     "honesty": _honesty,
-    "vins": lambda pool: _flights(pool, _flown(vins=True)),
+    "vins": lambda pool: _flights(pool, _flown("vins")),
+    "slam": lambda pool: _flights(pool, _flown("slam")),
+    "laser-hover": _laser_hover,
+    "maze": lambda _: campaigns.maze(),
+    "laser-logs": lambda _: laser_logs.table() if os.environ.get("QUADLOOP_DATA") else "",
+    "pose-graphs": lambda _: pose_graphs.table() if os.environ.get("QUADLOOP_DATA") else "",
     "one-way": _one_way,
     "campaigns": lambda _: campaigns.measure(),
     "snap": lambda _: _snap(),

@@ -14,6 +14,8 @@ from autonomy.planning.pacing import Stretch
 
 STRAIGHT = 0.98
 """A place whose distance is this share of the free curve that leads there is not hidden."""
+TRUNK, STRIDE_S = 0.22, 0.4
+"""m and s. Nobody's middle is so near to a surface both now and so much later."""
 
 # In voxels. A laser's plane and a mirror's beam are thin, and pass a little beside the curve.
 _BESIDE = np.array(
@@ -55,7 +57,14 @@ class Surroundings:
         in_view = straight & self.sight.in_view(offsets, yaw)
         return np.asarray(mapped | in_view | (stretch.lengths < self.hull))
 
-    def movers(self, now_ns: int) -> Floats:
-        """(k, 5) x, y, their rates and a radius, in the estimator's frame."""
-        tracker = self._mapper.movers
-        return np.ascontiguousarray(tracker.movers(now_ns)) if tracker else _NOBODY
+    def movers(self, now_ns: int, height: float) -> Floats:
+        """(k, 5) x, y, their rates and a radius, in the estimator's frame, seen from `height`.
+
+        What slides along a mapped surface is left out: it is a slice through stairs or a rail.
+        """
+        movers = self._mapper.movers.movers(now_ns) if self._mapper.movers else _NOBODY
+        if not len(movers):
+            return _NOBODY
+        places = np.concatenate([movers[:, :2], movers[:, :2] + STRIDE_S * movers[:, 2:4]])
+        room = self.room(np.insert(places, 2, height, axis=1)).reshape(2, -1)
+        return np.ascontiguousarray(movers[room.max(axis=0) > TRUNK])

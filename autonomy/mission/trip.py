@@ -87,7 +87,8 @@ class Trip:
         self._failures, self._arrived, self._doing = 0, False, ""
 
     def _watch(self, now_ns: int) -> None:
-        movers, silent_ns = self._around.movers(now_ns), now_ns - self._around.sight.heard_ns
+        movers = self._around.movers(now_ns, self.reference[0, 2])
+        silent_ns = now_ns - self._around.sight.heard_ns
         self._gaze.notice(now_ns, movers)
         if (now_ns - self._began_ns) / NS_PER_S > self._step.timeout:
             self._give_up(f"it was not reached in {self._step.timeout:g} s")

@@ -184,7 +184,10 @@ class _Track:
         if self.trail[-1].evidence < HINT or abs(self.velocity) < SLOWEST:
             return False
         if self.is_mover(self.time):
-            return True
+            # A slice through stairs also moves as the laser tilts, which dodging it would keep up.
+            heights = [figure.spot[2] for figure in self.trail]
+            travel = abs(self.trail[-1].centre - self.trail[0].centre)
+            return travel >= STAIRS_RUN * (max(heights) - min(heights))
         return abs(self.velocity) <= FASTEST and any(_meets(list(self.trail), c) for c in CASES)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sim.errors import InputError
-from sim.formats.run_folder import SCENARIO_FILE
+from sim.formats.run_folder import FLOOR_FILE, SCENARIO_FILE
 from sim.formats.text import unreadable
 from sim.formats.yaml_file import read_yaml
 from sim.scenario.library import bundled, find
@@ -123,7 +123,8 @@ def _search(top: str) -> Iterator[Path]:
     for folder, folders, files in os.walk(top, onerror=stop):
         folders[:] = sorted(name for name in folders if not name.startswith(_PASSED_OVER))
         for name in sorted(files):
-            is_copy = name == SCENARIO_FILE and not _RUN_MARKS.isdisjoint(files)
+            is_ours = name == SCENARIO_FILE or FLOOR_FILE.fullmatch(name)
+            is_copy = is_ours and not _RUN_MARKS.isdisjoint(files)
             if name.lower().endswith(_SUFFIXES) and not (name.startswith(_PASSED_OVER) or is_copy):
                 yield Path(folder, name)
 

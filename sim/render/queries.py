@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autonomy.arrays import Floats, Floats32, Ints, Ints32
+from autonomy.arrays import Bools, Floats, Floats32, Ints, Ints32
 from autonomy.compiled import entry, subroutine
 from sim.render.bvh import MAX_DEPTH, Bvh, build_bvh
 from sim.render.vectors import Vec, as_vec, corner, cross, dot, length, minus, moved, row
@@ -33,6 +33,13 @@ class Geometry:
         """The distance from `p` (3,) to the nearest triangle, or `limit` if that is less."""
         no_list = np.empty(0, np.int32)
         return _search(*self.bvh[:3], as_vec(p), float(limit), new_stack(), no_list)[0]
+
+    def are_near(self, points: Floats, reach: float) -> Bools:
+        """Which `points` (n, 3) are within `reach` of any triangle."""
+        points = np.array(points, np.float64, order="C")
+        near, no_list = np.empty(len(points), np.bool_), np.empty(0, np.int32)
+        _mark_near(*self.bvh[:3], points, float(reach), new_stack(), no_list, near)
+        return near
 
     def triangles_near(self, p: Floats, radius: float) -> Floats:
         """The triangles (m, 3, 3) that come within `radius` of `p`, in the order of the input."""
@@ -222,3 +229,18 @@ def _distance_to_edge(a: Vec, b: Vec) -> float:
     edge = minus(b, a)
     along = -dot(a, edge) / max(dot(edge, edge), 1e-300)
     return length(moved(a, edge, min(max(along, 0.0), 1.0)))
+
+
+@entry
+def _mark_near(
+    boxes: Floats32,
+    links: Ints32,
+    triangles: Floats32,
+    points: Floats,
+    reach: float,
+    stack: Ints32,
+    no_list: Ints32,
+    near: Bools,
+) -> None:
+    for i in range(len(points)):
+        near[i] = _search(boxes, links, triangles, row(points, i), reach, stack, no_list)[1] > 0

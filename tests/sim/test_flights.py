@@ -1,5 +1,7 @@
 """Whole flights on the cameras, through the public functions."""
 
+import filecmp
+
 import numpy as np
 import pytest
 
@@ -163,3 +165,15 @@ def test_a_violent_blow_leaves_a_path_that_can_be_read():
     blow = {"kind": "blow", "impulse": [1000, 0, 0], "position": [0, 10, 0], "duration": 0.002}
     ending, log = finish(on_mocap(["takeoff"], faults=[blow | {"start": 2.5}]))
     assert ending.outcome == "crashed" and np.abs(log.truth.position).max() < 100
+
+
+def test_a_laser_flight_to_a_goal_leaves_its_map_and_replays_to_the_bit(tmp_path):
+    mission = {"mission": ["takeoff", {"goto": {"position": [-2, 1, 1.2]}}]}
+    flown = sim.run("laser-lab", tmp_path / "flown", overrides=mission, record=True)
+    replayed = sim.replay(tmp_path / "flown", tmp_path / "replayed")
+    assert flown.outcome == replayed.outcome == "completed"
+    assert replayed.metrics["map_precision_percent"] == flown.metrics["map_precision_percent"] > 95
+    for name in ("estimate.tum", "slam.tum", "map.ply", "map.bt", "map-floor-0.pgm"):
+        assert filecmp.cmp(tmp_path / "flown" / name, tmp_path / "replayed" / name, shallow=False)
+    with pytest.raises(sim.InputError, match="no scenario"):
+        sim.run_regression([tmp_path / "flown"], tmp_path / "regress")

@@ -5,8 +5,9 @@ import numpy as np
 import trimesh
 
 from autonomy.mapping.interface import Atlas
-from sim.evaluation.surfaces import measure_map, near_surface
+from sim.evaluation.surfaces import measure_map
 from sim.log import Log
+from sim.render.queries import Geometry
 
 
 def test_nearness_agrees_with_trimesh():
@@ -17,7 +18,7 @@ def test_nearness_agrees_with_trimesh():
     nearest = trimesh.triangles.closest_point(np.tile(triangles, (len(points), 1, 1)), pairs)
     distance = np.linalg.norm(nearest - pairs, axis=1).reshape(len(points), -1).min(axis=1)
     assert 100 < np.sum(distance <= 0.15) < 1000
-    assert np.array_equal(near_surface(points, triangles, 0.15), distance <= 0.15)
+    assert np.array_equal(Geometry(triangles).are_near(points, 0.15), distance <= 0.15)
 
 
 def test_precision_is_the_share_of_voxels_near_a_face():
