@@ -102,8 +102,8 @@ class DepthBeams:
         seen = np.flatnonzero(sampled < np.inf)
         thin = np.flatnonzero(least < STANDS_OUT * sampled)
         # An image with no return at all may be from a blinded camera.
-        blank = _far_from((least < np.inf).reshape(self._shape), 1).ravel()
-        silent = np.flatnonzero(blank & (len(seen) > 0))
+        heard = (least < np.inf).reshape(self._shape)
+        silent = np.flatnonzero(_far_from(heard, 1) & heard.any())
         z = np.concatenate([sampled[seen], least[thin], np.full(len(silent), DEPTH_SURE_RANGE)])
         rays = [self._rays[seen, pixel], self._rays[thin, nearest[thin]], self._rays[silent, pixel]]
         is_silent = np.arange(len(z)) >= len(z) - len(silent)
