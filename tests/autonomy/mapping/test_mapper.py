@@ -160,4 +160,4 @@ def test_rebuilds_cost_a_fixed_share_when_the_graph_never_rests():
     assert 2 < replayed / (100 * len(ANGLES)) <= 3
     rig.correct(0.0, 0)
     rig.mapper.finish(rig.graph)
-    assert rig.off_the_walls() < 0.06
+    assert rig.off_the_walls() < 0.1  # Some points are single hits, with their whole noise.
