@@ -1,7 +1,7 @@
 """Least squares over poses, by gtsam, and the choice of which loop closures to believe.
 
 A choice is judged by its truncated cost: the χ² of the odometry and of each believed closure,
-plus `GATE` for each closure that is not believed.
+plus a *price* for each closure that is not believed.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,11 @@ from autonomy.arrays import Floats
 
 GATE = 22.46
 """The χ² that an honest error with six degrees of freedom exceeds once in a thousand times."""
+LEAST_PRICE = 1.0
+PRICE_MARGIN = 4.0
+"""The price falls below `GATE` only where the χ² is this many times less than it should be."""
+PRIOR_CLOSURES = 2
+"""Until there are more, the covariances are taken at their word."""
 ANCHOR_SIGMA = 1e-4
 """m and rad, of the first node, which fixes the frame."""
 TILT_SIGMA = 0.01
@@ -65,10 +70,20 @@ class Solver:
         graph = self._graph([self._closures[index] for index in believed])
         return Solution(_minimise(graph, start), tuple(sorted(believed)))
 
-    def cost(self, solution: Solution) -> float:
+    def price(self, solution: Solution) -> float:
+        """The χ² that doubting a closure costs.
+
+        Covariances that are far too wide would let a false closure in, so it follows the χ² that
+        the believed ones really have.
+        """
+        found = self.cost(solution, 0.0) + 6 * PRIOR_CLOSURES
+        expected = 6 * (len(solution.believed) + PRIOR_CLOSURES)
+        return max(GATE * min(PRICE_MARGIN * found / expected, 1.0), LEAST_PRICE)
+
+    def cost(self, solution: Solution, price: float) -> float:
         """The truncated cost."""
         kept = sum(self.misfit(index, solution.values) for index in solution.believed)
-        dropped = GATE * (len(self._closures) - len(solution.believed))
+        dropped = price * (len(self._closures) - len(solution.believed))
         return float(2 * self._trusted.error(solution.values) + kept + dropped)
 
     def misfit(self, closure: int, values: Any) -> float:

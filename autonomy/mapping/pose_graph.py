@@ -40,6 +40,7 @@ class PoseGraph:
         self._offered: list[Closure] = []
         self._strain = 0.0
         """The χ² of the closures believed since the last solve."""
+        self._price = GATE
         self._paths: Paths | None = None
 
     def close(self, closure: Closure) -> bool:
@@ -128,9 +129,11 @@ class PoseGraph:
         Asking about many nodes with the same `later` is cheap.
         """
         if self._paths is None:
-            steps = np.reshape(self._step_covariances, (-1, 6, 6))
-            self._paths = Paths(np.array(self.T_map_body), steps, self.closures)
+            self._paths = self._paths_of(np.array(self.T_map_body), self.closures)
         return self._paths.covariance(earlier, later)
+
+    def _paths_of(self, poses: Floats, closures: Sequence[Closure]) -> Paths:
+        return Paths(poses, np.reshape(self._step_covariances, (-1, 6, 6)), closures)
 
     def _defer(self, index: int) -> bool:
         """Believe a closure that fits the poses as they are, without solving."""
@@ -146,15 +149,21 @@ class PoseGraph:
         """Believe a closure if the graph can bend to it for less than the cost of doubting it."""
         closure = self._offered[index]
         spread = self.relative_covariance(closure.earlier, closure.later) + closure.covariance
-        if not self._within(se3.inverse(self._implied(closure)), spread):
+        if _chi_squared(self._implied(closure), spread) > self._price:
             return False
+        # What solving gains on the closures that have waited must not pay for this one.
+        if self._strain > self._price / 2:
+            self._adopt(self._solver.solve(*self._solution))
+            if self._defer(index):
+                return True
         values, believed = self._solution
         return self._adopt_if_better(self._solver.solve(values, (*believed, index)))
 
     def _appeal(self, index: int) -> None:
         """Doubted closures that agree with each other may outweigh what is believed.
 
-        They are heard each time that their number doubles, since it takes several solves.
+        They are heard each time that their number doubles, since it takes several solves, and
+        only if the odometry alone would bend to them for less than their price.
         """
         doubted = sorted(set(range(index)) - set(self._solution.believed))[-RECENT_DOUBTS:]
         closure = self._offered[index]
@@ -162,7 +171,12 @@ class PoseGraph:
             *(other for other in doubted if self._agree(self._offered[other], closure)),
             index,
         ]
-        if len(backed) > 1 and len(backed).bit_count() == 1:
+        if len(backed) == 1 or len(backed).bit_count() != 1:
+            return
+        poses = poses_of(self._odometry)
+        error = se3.inverse(poses[closure.later]) @ poses[closure.earlier] @ closure.T_earlier_later
+        spread = self._paths_of(poses, ()).covariance(closure.earlier, closure.later)
+        if _chi_squared(error, spread + closure.covariance) < self._price * len(backed):
             self._contest(backed)
 
     def _contest(self, backed: Sequence[int]) -> None:
@@ -181,21 +195,16 @@ class PoseGraph:
             + self.relative_covariance(a.later, b.later)
             + from_earlier @ self.relative_covariance(a.earlier, b.earlier) @ from_earlier.T
         )
-        return self._within(error, spread)
+        return _chi_squared(error, spread) < self._price
 
     def _implied(self, closure: Closure) -> Floats:
         """Where a closure would move its later node, in that node's frame."""
         T_map_moved = self.T_map_body[closure.earlier] @ closure.T_earlier_later
         return se3.inverse(self.T_map_body[closure.later]) @ T_map_moved
 
-    def _within(self, T_error: Floats, covariance: Floats) -> bool:
-        """The error is between two published poses, each of which has the estimator's tilt."""
-        error = gtsam.Pose3.Logmap(gtsam.Pose3(T_error))
-        tilt = np.diag([2.0, 2, 0, 0, 0, 0]) * TILT_SIGMA**2
-        return bool(error @ np.linalg.solve(covariance + tilt, error) < GATE)
-
     def _adopt_if_better(self, rival: Solution) -> bool:
-        better = self._solver.cost(rival) < self._solver.cost(self._solution)
+        cost, price = self._solver.cost, self._price
+        better = cost(rival, price) < cost(self._solution, price)
         if better:
             self._adopt(rival)
         return better
@@ -207,7 +216,15 @@ class PoseGraph:
         self.T_map_body[:] = poses
         self.T_map_est = poses[-1] @ se3.inverse(self.T_est_body[-1])
         self._solution, self._strain, self._paths = solution, 0.0, None
+        self._price = self._solver.price(solution)
         self.revision += 1
+
+
+def _chi_squared(T_error: Floats, covariance: Floats) -> float:
+    """Of an error between two poses, each of which has the error of the estimator's tilt too."""
+    error = gtsam.Pose3.Logmap(gtsam.Pose3(T_error))
+    tilt = np.diag([2.0, 2, 0, 0, 0, 0]) * TILT_SIGMA**2
+    return float(error @ np.linalg.solve(covariance + tilt, error))
 
 
 def _check(T: Floats, covariance: Floats) -> None:
