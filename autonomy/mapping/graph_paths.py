@@ -56,7 +56,7 @@ class Paths:
             nodes.append(self._tree[1][nodes[-1]])
         a, b = np.array(nodes[:-1], int), np.array(nodes[1:], int)
         pairs = np.minimum(a, b) * len(self._poses) + np.maximum(a, b)
-        return self._edges[np.searchsorted(self._pairs, pairs)]
+        return np.asarray(self._edges[np.searchsorted(self._pairs, pairs)])
 
 
 def adjoints(T_a_b: Floats) -> Floats:

@@ -40,7 +40,7 @@ def refine(keyframe: Keyframe, rise: float, target: Outline, guess: Floats) -> t
     pieces = keyframe.seen.pieces.copy()
     pieces[:, outline.Z] += rise
     match = icp.align_pieces(pieces, outline.grid_of(target.pieces), guess, SEARCH_SPREAD)
-    covariance = np.linalg.inv(match.information + np.diag(UNSEEN_SIGMA**-2))
+    covariance = np.asarray(np.linalg.inv(match.information + np.diag(UNSEEN_SIGMA**-2)), float)
     return Planar(match.pose, covariance + np.diag(MATCH_SIGMA**2)), match.inlier_share
 
 

@@ -68,7 +68,7 @@ def thinned(points: Floats) -> Floats:
     """The first of `points` (n, 2) in each square of side `SPACING`, in their order."""
     squares = np.floor(points / SPACING).astype(np.int64)
     _, first = np.unique((squares[:, 0] << 32) + squares[:, 1], return_index=True)
-    return points[np.sort(first)]
+    return np.asarray(points[np.sort(first)])
 
 
 class Layers:

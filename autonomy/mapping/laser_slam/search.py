@@ -82,7 +82,7 @@ def search(map_points: Floats, scan: Floats, guess: Floats, window: Window) -> F
 
 def _steps(reach: float, step: float) -> Floats:
     count = max(math.ceil(reach / step), 1)
-    return np.arange(-count, count + 1) * step
+    return np.asarray(np.arange(-count, count + 1) * step, float)
 
 
 def _around(index: int) -> slice:
