@@ -133,4 +133,4 @@ def _surroundings(
         return None
     from autonomy.mission.surroundings import Surroundings
 
-    return Surroundings(mapping, mapping.mapper, calibration, frame.radius)
+    return Surroundings(mapping, mapping.mapper, calibration, frame)

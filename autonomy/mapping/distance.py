@@ -64,10 +64,24 @@ _CELL = np.dtype(
 _CACHE = np.dtype([(name, "i8") for name in ("era", "listed", "packed")])
 
 
+class Slab(NamedTuple):
+    """Makes a field flat: only surfaces between two heights count, and only level distances."""
+
+    low: float
+    high: float
+    plane: float
+    """The height between them at which `is_free` looks."""
+
+
+WHOLE = Slab(-math.inf, math.inf, math.nan)
+
+
 class Field(NamedTuple):
     """Queries write to it, so only one thread may use it."""
 
     grid: Grid
+    slab: tuple[float, float, float]
+    """A `Slab`."""
     offsets: Ints
     """(n, 4) from a cell to the blocks that may matter, and the square of the gap, in blocks."""
     cells: Records
@@ -93,13 +107,16 @@ def distance(field: Field, p: Vec3) -> float:
 def nearest(field: Field, p: Vec3) -> tuple[float, Vec3]:
     """The `distance`, and the surface point at it: `p` itself if there is none within REACH."""
     length, n = _query(field, p)
-    return length, p if n == NONE else _point(field.points, n)
+    if n == NONE:
+        return length, p
+    x, y, z = _point(field.points, n)
+    return length, (x, y, z if math.isnan(field.slab[2]) else p[2])
 
 
 @entry
 def is_free(field: Field, p: Vec3) -> bool:
     """Whether the voxel at `p` has been seen, and is not occupied."""
-    return state_at(field.grid, p) == FREE
+    return state_at(field.grid, _flattened(field, p)) == FREE
 
 
 def distances(field: Field, points: Floats) -> Floats:
@@ -118,15 +135,19 @@ def as_points(points: Floats) -> Floats:
     return points.reshape(-1, 3)
 
 
-def field_over(grid: Grid) -> Field:
+def field_over(grid: Grid, slab: Slab = WHOLE) -> Field:
     """A field with empty caches. It stays right for as long as the grid keeps its arrays."""
     reach = (REACH * grid.per_metre + OVERHANG) / BLOCK_SIDE
     most = math.ceil(reach)
-    steps = np.indices((2 * most + 1,) * 3).reshape(3, -1).T - most
-    gaps = np.sum(np.maximum(np.abs(steps) - 1, 0) ** 2, axis=1)
+    is_flat = not math.isnan(slab.plane)
+    depth = ((slab.high - slab.low) * grid.per_metre + OVERHANG) / BLOCK_SIDE
+    extent = np.array([most, most, math.ceil(depth) if is_flat else most])
+    steps = np.indices(2 * extent + 1).reshape(3, -1).T - extent
+    gaps = np.sum(np.maximum(np.abs(steps[:, : 2 if is_flat else 3]) - 1, 0) ** 2, axis=1)
     order = np.lexsort((np.vecdot(steps, steps), gaps))
     return Field(
         grid,
+        (float(slab.low), float(slab.high), float(slab.plane)),
         np.ascontiguousarray(np.column_stack([steps, gaps])[order]),
         np.zeros(CELLS, _CELL),
         np.empty(LISTED_BLOCKS + len(steps), np.int32),
@@ -147,6 +168,7 @@ def _measure(field: Field, points: Floats, result: Floats) -> None:
 @subroutine
 def _query(field: Field, p: Vec3) -> tuple[float, int]:
     """The distance, and the index of the point at it or NONE."""
+    p = _flattened(field, p)
     at = in_voxels(field.grid, p)
     if not within_extent(at):
         return (0.0 if math.isnan(p[0] + p[1] + p[2]) else REACH), NONE
@@ -157,7 +179,7 @@ def _query(field: Field, p: Vec3) -> tuple[float, int]:
     listed = cell["i"] == i and cell["j"] == j and cell["k"] == k
     listed = listed and cell["era"] == field.cache[0]["era"]
     sweep = field.grid.tally[0]["sweeps"]
-    if not listed or (cell["good_in"] != sweep and _has_changed(field.grid, cell)):
+    if not listed or (cell["good_in"] != sweep and _has_changed(field, cell)):
         cell["i"], cell["j"], cell["k"] = i, j, k
         _make_list(field, cell)
     cell["good_in"] = sweep
@@ -197,13 +219,16 @@ def _search(
 
 
 @subroutine
-def _has_changed(grid: Grid, cell: Record) -> bool:
+def _has_changed(field: Field, cell: Record) -> bool:
     """Whether any surface that matters to a cell may have, since its list was last good."""
+    grid, (low, high, plane) = field.grid, field.slab
     x, y, z = _centre(grid, cell)
-    radius = cell["margin"] + (BLOCK_SIDE / 2 + 1 + OVERHANG) * grid.resolution
+    beside = (1 + OVERHANG) * grid.resolution
+    radius = cell["margin"] + BLOCK_SIDE / 2 * grid.resolution + beside
+    low, high = (z - radius, z + radius) if math.isnan(plane) else (low - beside, high + beside)
     for i in range(region_of(x - radius), region_of(x + radius) + 1):
         for j in range(region_of(y - radius), region_of(y + radius) + 1):
-            for k in range(region_of(z - radius), region_of(z + radius) + 1):
+            for k in range(region_of(low), region_of(high) + 1):
                 if grid.changed_in[note_of(i, j, k)] > cell["good_in"]:
                     return True
     return False
@@ -287,16 +312,22 @@ def _pack(field: Field, block: int) -> None:
     while index != NONE:
         surfel = grid.surfels[index]
         index = surfel["next"]
-        if surfel["odds"] > 0:
+        z = (surfel["k"] + np.float64(surfel["z"])) * grid.resolution
+        if surfel["odds"] > 0 and field.slab[0] <= z <= field.slab[1]:
             octant = octants[block, _octant_of(surfel)]
             n = octant["stop"]
             octant["stop"] = n + 1
             field.points[n, 0] = (surfel["i"] + np.float64(surfel["x"])) * grid.resolution
             field.points[n, 1] = (surfel["j"] + np.float64(surfel["y"])) * grid.resolution
-            field.points[n, 2] = (surfel["k"] + np.float64(surfel["z"])) * grid.resolution
+            field.points[n, 2] = z if math.isnan(field.slab[2]) else field.slab[2]
             _enclose(octant, _point(field.points, n))
             _enclose(whole, _point(field.points, n))
     whole["packed_in"] = grid.tally[0]["sweeps"]
+
+
+@subroutine
+def _flattened(field: Field, p: Vec3) -> Vec3:
+    return p if math.isnan(field.slab[2]) else (p[0], p[1], field.slab[2])
 
 
 @subroutine

@@ -28,6 +28,7 @@ MAX_RANGE = 15.0
 """m. Farther off, a third of a degree of error in attitude moves a hit by most of a voxel."""
 RANGE_SIGMA = 0.015
 """m, of a ray whose own is not given."""
+KEPT_FIELDS = 4
 SIGMA_LIMITS = (0.001, 10.0)
 MAX_RAY_VOXELS = 100_000
 """No ray may be longer, so none can run past what a block's key can hold."""
@@ -45,7 +46,8 @@ class OccupancyMap:
         self.resolution, self.max_range = float(resolution), float(max_range)
         self._grid = blocks.empty_grid(self.resolution)
         self._met = np.empty(0, np.int64)
-        self._field: distance.Field | None = None
+        self._fields: dict[distance.Slab, distance.Field] = {}
+        """The one last used comes last."""
 
     def insert(
         self,
@@ -112,11 +114,13 @@ class OccupancyMap:
         _look_back(self._grid, points, sweeps)
         return sweeps
 
-    def field(self) -> distance.Field:
+    def field(self, slab: distance.Slab = distance.WHOLE) -> distance.Field:
         """What the kernels of `distance` take. It is valid until the next insertion."""
-        if self._field is None or self._field.grid is not self._grid:
-            self._field = distance.field_over(self._grid)
-        return self._field
+        field = self._fields.pop(slab, None)
+        if field is None or field.grid is not self._grid:
+            field = distance.field_over(self._grid, slab)
+        self._fields = dict([*self._fields.items(), (slab, field)][-KEPT_FIELDS:])
+        return field
 
     @property
     def nbytes(self) -> int:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from autonomy.arrays import Floats
+from autonomy.arrays import Bools, Floats
 from autonomy.geometry import se3
-from autonomy.mapping.distance import Field, distances
+from autonomy.mapping.distance import distances
 from autonomy.mission.steps import Goto
+from autonomy.mission.surroundings import LEVEL, Surroundings
 from autonomy.planning.pacing import PacedCurve
 from autonomy.planning.paths import Search, centred, clearance, find_path
 from autonomy.planning.trajectory import YAW
@@ -20,8 +21,6 @@ DETOURS = (5.0, 20.0)
 """m. A path is sought within so much of the box round the start and the goal, in turn."""
 HEADROOM = 2.0
 """m. Last of all, a vehicle that sees in three dimensions also seeks so far above and below."""
-LEVEL = 0.05
-"""m. Heights that differ by less are one level."""
 SAMPLES, MAX_SAMPLES = 300, 10_000
 """To improve a path, and before giving up."""
 KEPT_SHARE = 0.5
@@ -34,45 +33,41 @@ SLOWEST_CLOCK = 0.3
 
 
 class Router:
-    """It works in the map's frame. `is_flat` is for a vehicle that sees only its own plane."""
+    """Its paths are in the map's frame."""
 
-    def __init__(
-        self, step: Goto, goal: Floats, hull: float, is_flat: bool, rng: np.random.Generator
-    ) -> None:
-        self.goal, self.radius = goal, hull + step.clearance
+    def __init__(self, step: Goto, around: Surroundings, rng: np.random.Generator) -> None:
+        hull = around.hull
+        self.goal, self.radius = np.array(step.position), hull + step.clearance
         self.least = hull + KEPT_SHARE * step.clearance
         """A curve that comes nearer than this to a surface is blocked."""
         self.comfort = max(hull + COMFORT, self.radius)
-        self._step, self._is_flat, self._rng = step, is_flat, rng
+        self._step, self._around, self._rng = step, around, rng
+        self._is_flat = around.sight.is_flat
 
-    def search(self, field: Field, start: Floats) -> Floats | None:
+    def search(self, start: Floats) -> Floats | None:
         """A path (n, 3) to the goal, or to a stop on the way. Unseen space is taken to be free.
 
         A slope would lead a flat view through what it cannot see. So its paths are level or plumb.
         """
         goal = self.goal
         if not self._is_flat or abs(start[2] - goal[2]) <= LEVEL:
-            return self._search(field, start, goal)
+            return self._search(start, goal)
         climb = np.array([start, np.append(start[:2], goal[2])])
-        if self._is_free(field, climb) and self._search(field, climb[1], goal) is not None:
+        if self._is_free(climb) and self._search(climb[1], goal) is not None:
             return climb
         under_goal = np.append(goal[:2], start[2])
-        if math.dist(start, under_goal) > LEVEL and self._is_free(
-            field, np.array([goal, under_goal])
-        ):
-            return self._search(field, start, under_goal)
+        if math.dist(start, under_goal) > LEVEL and self._is_free(np.array([goal, under_goal])):
+            return self._search(start, under_goal)
         return None
 
-    def mend(self, field: Field, path: Floats) -> Floats | None:
+    def mend(self, path: Floats) -> Floats | None:
         """The same way, moved off what has been seen since; None if that does not free it."""
         if not self._is_flat or np.ptp(path[:, 2]) <= 2 * LEVEL:
             box = self._box(path.min(axis=0), path.max(axis=0), DETOURS[0], 0.0)
-            path = centred(field, path, box)
-        return path if self._is_free(field, path) else None
+            path = centred(self._around.field_for(path), path, box)
+        return path if self._is_free(path) else None
 
-    def lay(
-        self, field: Field, path: Floats, reference: Floats, rate: float, T_map_est: Floats
-    ) -> PacedCurve | None:
+    def lay(self, path: Floats, reference: Floats, rate: float) -> PacedCurve | None:
         """A free minimum-jerk curve that goes on from `reference`, in the estimator's frame.
 
         `rate` is that of the last curve's clock. The new clock takes it over, so that a vehicle
@@ -83,26 +78,33 @@ class Router:
         rate = min(max(rate, SLOWEST_CLOCK, float(pull) ** 0.5), 1.0)
         start = reference / rate ** np.arange(len(reference))[:, None]
         start[:, YAW] = 0.0
-        points = se3.apply(se3.inverse(T_map_est), path[1:])
+        points = se3.apply(se3.inverse(self._around.T_map_est), path[1:])
         limits = Limits(step.speed, step.acceleration, 1.0)
         for deviation in DEVIATIONS:
             trajectory = through_waypoints(start, points, None, limits, "jerk", deviation)
             curve = PacedCurve(trajectory, step.speed, max(BRAKING, step.acceleration), rate)
-            if not self.blocked(distances(field, se3.apply(T_map_est, curve.ahead().points))).any():
+            if not self.blocked(self._around.room(curve.ahead().points)).any():
                 return curve
-            if start[1].any():
-                break
         return None
 
-    def blocked(self, room: Floats) -> Floats:
+    def blocked(self, room: Floats) -> Bools:
         """Of the distances along a curve. One that starts too near a surface may still leave."""
         return np.asarray(room < min(self.least, room[0] - 0.01))
 
-    def _is_free(self, field: Field, path: Floats) -> bool:
+    def why_not(self) -> str:
+        """The reason that `search` has failed."""
+        goal = self.goal[None]
+        if distances(self._around.field_for(goal), goal)[0] < self.radius:
+            return "it is in or too near an obstacle"
+        return "no free path leads there"
+
+    def _is_free(self, path: Floats) -> bool:
+        field = self._around.field_for(path)
         at_start = float(distances(field, path[:1])[0])
         return clearance(field, path) >= min((self.radius + self.least) / 2, at_start - 0.005)
 
-    def _search(self, field: Field, start: Floats, goal: Floats) -> Floats | None:
+    def _search(self, start: Floats, goal: Floats) -> Floats | None:
+        field = self._around.field_for(np.array([start, goal]))
         for box in self._boxes(np.minimum(start, goal), np.maximum(start, goal)):
             if (path := find_path(field, start, goal, box, self._rng)) is not None:
                 return path

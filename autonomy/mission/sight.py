@@ -52,4 +52,5 @@ class Sight:
         level, heading = np.hypot(x, y), yaw + self.facing
         along = x * math.cos(heading) + y * math.sin(heading)
         ahead = along >= level * math.cos(self.half_width)
-        return ahead & (level < SURE_RANGE) & (np.abs(z) <= level * math.tan(self.half_height))
+        upright = np.abs(z) <= level * math.tan(self.half_height)
+        return np.asarray(ahead & upright & (level < SURE_RANGE))

@@ -4,14 +4,19 @@ import numpy as np
 
 from autonomy.arrays import Bools, Floats
 from autonomy.calibration import Calibration
+from autonomy.control.airframe import Airframe
 from autonomy.geometry import se3
-from autonomy.mapping.distance import Field, distances
+from autonomy.mapping.distance import Field, Slab, distances
 from autonomy.mapping.mapper import Mapper
 from autonomy.mapping.occupancy import FREE
 from autonomy.mapping.system import Mapping
 from autonomy.mission.sight import Sight
 from autonomy.planning.pacing import Stretch
 
+LEVEL = 0.05
+"""m. Heights that differ by less are one level."""
+HEADROOM = 0.12
+"""m that the cylinder reaches above and below the vehicle."""
 STRAIGHT = 0.98
 """A place whose distance is this share of the free curve that leads there is not hidden."""
 TRUNK, STRIDE_S = 0.22, 0.4
@@ -25,33 +30,40 @@ _NOBODY = np.empty((0, 5))
 
 
 class Surroundings:
-    """A vehicle that sees only its laser's plane is taken to be centred in that plane."""
+    """The vehicle is a sphere; or, in level flight on a flat view, an upright cylinder."""
 
     def __init__(
-        self, mapping: Mapping, mapper: Mapper, calibration: Calibration, hull: float
+        self, mapping: Mapping, mapper: Mapper, calibration: Calibration, frame: Airframe
     ) -> None:
-        self.sight, self.hull = Sight(calibration, mapper.sensors), hull
+        self.sight, self.hull = Sight(calibration, mapper.sensors), frame.radius
+        self._half_height = max(frame.gear_height, abs(self.sight.lift)) + HEADROOM
         self._mapping, self._mapper = mapping, mapper
 
     @property
-    def T_field_est(self) -> Floats:
-        """From a reference's position to the place in the map that stands for it."""
-        T = self._mapping.T_map_est.copy()
-        T[2, 3] += self.sight.lift
-        return T
+    def T_map_est(self) -> Floats:
+        return self._mapping.T_map_est
 
-    @property
-    def field(self) -> Field:
-        return self._mapper.voxels.field()
+    def field_for(self, p_map: Floats) -> Field:
+        """The distance field in which to judge a flight through places (n, 3)."""
+        low, high = p_map[:, 2].min(), p_map[:, 2].max()
+        if not self.sight.is_flat or high - low > 2 * LEVEL:
+            return self._mapper.voxels.field()
+        height = LEVEL * round((low + high) / 2 / LEVEL)  # Each height has a cache of its own.
+        slab = Slab(
+            height - self._half_height, height + self._half_height, height + self.sight.lift
+        )
+        return self._mapper.voxels.field(slab)
 
     def room(self, p_est: Floats) -> Floats:
-        """The distance from each place (n, 3) to the nearest surface."""
-        return distances(self.field, se3.apply(self.T_field_est, p_est))
+        """The distance from each place (n, 3) of one flight to the nearest surface."""
+        p_map = se3.apply(self.T_map_est, p_est)
+        return distances(self.field_for(p_map), p_map)
 
     def seen(self, stretch: Stretch, yaw: float) -> Bools:
         """Whether each sample is mapped as free, or lies in plain view."""
         voxels, offsets = self._mapper.voxels, stretch.points - stretch.points[0]
-        places = se3.apply(self.T_field_est, stretch.points)[:, None] + voxels.resolution * _BESIDE
+        places = se3.apply(self.T_map_est, stretch.points)[:, None] + voxels.resolution * _BESIDE
+        places[..., 2] += self.sight.lift
         mapped = (voxels.states(places.reshape(-1, 3)) == FREE).reshape(len(places), -1).any(axis=1)
         straight = np.linalg.norm(offsets, axis=1) >= STRAIGHT * stretch.lengths
         in_view = straight & self.sight.in_view(offsets, yaw)

@@ -7,7 +7,6 @@ import numpy as np
 from autonomy.arrays import Floats
 from autonomy.geometry import se3, vec3
 from autonomy.geometry.vec3 import ZERO
-from autonomy.mapping.distance import distances
 from autonomy.messages import NS_PER_S, Event
 from autonomy.mission import pace
 from autonomy.mission.corrected import STALE_END, yaw_of
@@ -42,6 +41,29 @@ MAX_SILENT_NS = 10_000_000_000
 
 
 class Trip:
+    def __init__(
+        self,
+        step: Goto,
+        reference: Floats,
+        around: Surroundings,
+        now_ns: int,
+        events: list[Event],
+        rng: np.random.Generator,
+    ) -> None:
+        self.reference, self.failure = reference, ""
+        self._step, self._around, self._events = step, around, events
+        self._router = Router(step, around, rng)
+        self._gaze = Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
+        self._curve: PacedCurve | None = None
+        """With none, it follows `_command`."""
+        self._command = ZERO
+        self._path, self._passings = np.empty((0, 3)), np.empty(0)
+        """The curve's corners in the map, and its clock at each."""
+        self._room_laid = np.empty(0)
+        """At each of the curve's samples, when it was laid."""
+        self._began_ns = self._watch_ns = self._plan_ns = now_ns
+        self._failures, self._arrived, self._doing = 0, False, ""
+
     def order(self, now_ns: int, dt: float) -> Order | None:
         """None once it is at rest again: at the goal, or else with a `failure`."""
         if now_ns >= self._watch_ns:
@@ -61,30 +83,6 @@ class Trip:
         if self._curve:
             return Order(Mode.TRAJECTORY, self.reference)
         return Order(Mode.HOVER if self._command == ZERO else Mode.VELOCITY, self.reference)
-
-    def __init__(
-        self,
-        step: Goto,
-        reference: Floats,
-        around: Surroundings,
-        now_ns: int,
-        events: list[Event],
-        rng: np.random.Generator,
-    ) -> None:
-        self.reference, self.failure = reference, ""
-        self._step, self._around, self._events = step, around, events
-        goal = np.add(step.position, (0.0, 0.0, around.sight.lift))
-        self._router = Router(step, goal, around.hull, around.sight.is_flat, rng)
-        self._gaze = Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
-        self._curve: PacedCurve | None = None
-        """With none, it follows `_command`."""
-        self._command = ZERO
-        self._path, self._passings = np.empty((0, 3)), np.empty(0)
-        """The curve's corners in the map, and its clock at each."""
-        self._room_laid = np.empty(0)
-        """At each of the curve's samples, when it was laid."""
-        self._began_ns = self._watch_ns = self._plan_ns = now_ns
-        self._failures, self._arrived, self._doing = 0, False, ""
 
     def _watch(self, now_ns: int) -> None:
         movers = self._around.movers(now_ns, self.reference[0, 2])
@@ -115,7 +113,7 @@ class Trip:
         room, hull = around.room(stretch.points), around.hull
         gap_laid = np.minimum(self._room_laid[-len(room) :], self._router.comfort) - hull
         narrowed = (room - hull < (1 - NARROWED) * gap_laid)[stretch.lengths < WATCHED].any()
-        off = math.dist(se3.apply(around.T_field_est, stretch.points[-1]), self._path[-1])
+        off = math.dist(se3.apply(around.T_map_est, stretch.points[-1]), self._path[-1])
         stale = off > STALE_END + STALE_SHARE * stretch.lengths[-1]
         if stale or narrowed or self._router.blocked(room).any():
             corners = self._path[:-1][self._passings[:-1] > curve.time + curve.lag]
@@ -123,16 +121,16 @@ class Trip:
 
     def _plan(self, now_ns: int, corners: Floats | None) -> None:
         """By the old way's `corners` if it can be mended, and else by a new search."""
-        router, field, T_field_est = self._router, self._around.field, self._around.T_field_est
-        start = se3.apply(T_field_est, self.reference[0, :YAW])
-        path = None if corners is None else router.mend(field, np.vstack([start, corners]))
+        router = self._router
+        start = se3.apply(self._around.T_map_est, self.reference[0, :YAW])
+        path = None if corners is None else router.mend(np.vstack([start, corners]))
         if path is None:
-            path = router.search(field, start)
+            path = router.search(start)
             length = 0 if path is None else np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
             if length > WORTH_TELLING:
                 self._events.append(Event(now_ns, "planner", f"a new path, {length:.1f} m long"))
         rate = self._curve.rate if self._curve else 1.0
-        curve = None if path is None else router.lay(field, path, self.reference, rate, T_field_est)
+        curve = None if path is None else router.lay(path, self.reference, rate)
         if path is not None and curve is not None:
             self._adopt(path, curve)
         elif self._curve is None:
@@ -142,7 +140,7 @@ class Trip:
 
     def _adopt(self, path: Floats, curve: PacedCurve) -> None:
         stretch = curve.ahead()
-        places = se3.apply(self._around.T_field_est, stretch.points)
+        places = se3.apply(self._around.T_map_est, stretch.points)
         nearest = np.linalg.norm(places - path[:, None], axis=2).argmin(axis=1)
         self._path, self._passings = path, stretch.times[nearest]
         self._curve, self._failures = curve, 0
@@ -151,10 +149,7 @@ class Trip:
     def _fail_once(self, now_ns: int) -> None:
         self._failures, self._plan_ns = self._failures + 1, now_ns + RETRY_NS
         if self._failures >= MAX_FAILURES:
-            router = self._router
-            walled_in = distances(self._around.field, router.goal[None])[0] < router.radius
-            why = "it is in or too near an obstacle" if walled_in else "no free path leads there"
-            self._give_up(f"it is unreachable: {why}")
+            self._give_up(f"it is unreachable: {self._router.why_not()}")
 
     def _set_pace(self, now_ns: int, curve: PacedCurve, movers: Floats, blind: bool) -> None:
         around, yaw, whole = self._around, self.reference[0, YAW], curve.ahead()
@@ -184,12 +179,12 @@ class Trip:
             self._arrive(now_ns)
 
     def _arrive(self, now_ns: int) -> None:
-        T_field_est = self._around.T_field_est
+        T_map_est = self._around.T_map_est
         self._curve, self._plan_ns = None, now_ns
-        place = se3.apply(T_field_est, self.reference[0, :YAW])
+        place = se3.apply(T_map_est, self.reference[0, :YAW])
         self._arrived = math.dist(place, self._router.goal) <= STALE_END
         if self._arrived and self._step.yaw_deg is not None:
-            self._gaze.settle(math.radians(self._step.yaw_deg) - yaw_of(T_field_est))
+            self._gaze.settle(math.radians(self._step.yaw_deg) - yaw_of(T_map_est))
         elif self._arrived:
             self._gaze.settle(None)
 
@@ -203,7 +198,7 @@ class Trip:
             self._command = ZERO
             return
         self._report(now_ns, "dodging a person")
-        T, R = around.T_field_est, around.T_field_est[:3, :3]
+        T, R = around.T_map_est, around.T_map_est[:3, :3]
         state, movers = state @ R.T, movers.copy()
         state[0] += T[:3, 3]
         movers[:, :2], movers[:, 2:4] = (
@@ -212,7 +207,7 @@ class Trip:
         )
         last = vec3.of(R @ self._command)
         self._command = vec3.of(
-            R.T @ dodging.way_out(around.field, state, last, around.hull, movers)
+            R.T @ dodging.way_out(around.field_for(state[:1]), state, last, around.hull, movers)
         )
         self._plan_ns = now_ns + 2 * WATCH_PERIOD_NS
 

@@ -133,6 +133,10 @@ def test_distances_are_those_of_a_kd_tree_as_the_map_changes(resolution, listed,
         see_wall(voxels, x)
         expected = np.minimum(KDTree(voxels.surface()).query(points)[0], REACH)
         np.testing.assert_allclose(distances(voxels.field(), points), expected, atol=1e-9)
+        for slab in (distance.Slab(0.9, 1.5, 1.3), distance.Slab(1.27, 2.3, 2.2)):
+            within = [point[:2] for point in voxels.surface() if slab.low <= point[2] <= slab.high]
+            expected = np.minimum(KDTree(within).query(points[:, :2])[0], REACH)
+            np.testing.assert_allclose(distances(voxels.field(slab), points), expected, atol=1e-9)
 
 
 def test_the_kernels_give_the_nearest_point_and_tell_free_from_unknown():

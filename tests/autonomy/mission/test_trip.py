@@ -41,6 +41,13 @@ def test_it_goes_round_a_wall_that_the_first_hid_and_ends_at_its_heading():
     assert np.linalg.norm(desired.velocity, axis=1).max() < 1.55
 
 
+def test_it_passes_under_a_lintel_that_a_sphere_would_hit_and_comes_back():
+    lintel = {"centre": [2, 0, 2.75], "size": [0.3, 8, 2.5]}
+    back = {"goto": {"position": [0, 0, 1.2], "speed": 2}}
+    flight, ending, _ = go([3, 0, 1.2], room(lintel), after=[back], speed=2)
+    assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
+
+
 def test_with_a_depth_camera_it_turns_to_look_before_it_flies():
     flight, ending, log = go([-1, 3, 1.2], room(wall(-1.2, 1.6, 1.5, 0.1)), DEPTH)
     assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
