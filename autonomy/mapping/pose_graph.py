@@ -89,10 +89,12 @@ class PoseGraph:
         return node
 
     def optimise(self) -> None:
-        """Solve for all that is believed, and judge every closure again, from the odometry."""
+        """Solve for all that is believed, and judge every closure again."""
         if self._offered:
             self._adopt(self._solver.solve(*self._solution))
             self._contest(())
+            for index in self._doubted():
+                self._admit(index)
 
     @property
     def closures(self) -> list[Closure]:
@@ -165,7 +167,7 @@ class PoseGraph:
         They are heard each time that their number doubles, since it takes several solves, and
         only if the odometry alone would bend to them for less than their price.
         """
-        doubted = sorted(set(range(index)) - set(self._solution.believed))[-RECENT_DOUBTS:]
+        doubted = self._doubted()[-RECENT_DOUBTS - 1 : -1]
         closure = self._offered[index]
         backed = [
             *(other for other in doubted if self._agree(self._offered[other], closure)),
@@ -178,6 +180,9 @@ class PoseGraph:
         spread = self._paths_of(poses, ()).covariance(closure.earlier, closure.later)
         if _chi_squared(error, spread + closure.covariance) < self._price * len(backed):
             self._contest(backed)
+
+    def _doubted(self) -> list[int]:
+        return sorted(set(range(len(self._offered))) - set(self._solution.believed))
 
     def _contest(self, backed: Sequence[int]) -> None:
         self._adopt_if_better(self._solver.contest(self._odometry, backed))
