@@ -6,12 +6,10 @@ stack: {slam: true}
 mission:
   - takeoff: {height: 1.2}
   # The drift before the closure can exceed the room beside the vehicle, so it flies by its map.
-  - goto: {position: [30, 0, 1.2], speed: 1.5}
-  - goto: {position: [30, 35, 1.2], speed: 1.5}
-  - goto: {position: [-10, 35, 1.2], speed: 1.5}
-  - goto: {position: [-30, 33, 1.2], speed: 1.5}
-  - goto: {position: [-30, 15, 1.2], speed: 1.5}
-  - goto: {position: [-24, 0, 1.2], speed: 1.5}
+  - goto: {position: [30, 0, 1.2], speed: 1.5, tolerance: 1}
+  - goto: {position: [30, 35, 1.2], speed: 1.5, tolerance: 1}
+  - goto: {position: [-30, 35, 1.2], speed: 1.5, tolerance: 1}
+  - goto: {position: [-30, 0, 1.2], speed: 1.5, tolerance: 1}
   - goto: {position: [8, 0, 1.2], speed: 1.5}
   - land
 checks:

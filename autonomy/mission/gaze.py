@@ -20,6 +20,8 @@ GLANCE_PERIOD_S = 4.0
 GLANCE_OVERLAP = math.radians(15.0)
 """A glance turns further by this than the blind sector behind asks for."""
 MAX_GLANCE = math.radians(65.0)
+WATCHED_RANGE, WATCHING_ROOM = 2.5, math.radians(35.0)
+"""The nearest person within so many metres is kept so far inside the view."""
 WARY_NS = 20_000_000_000
 """It glances for so long after it last saw somebody."""
 
@@ -29,17 +31,23 @@ class Gaze:
         self._sight, self._yaw_rate = sight, yaw_rate
         self._heading: float | None = yaw
         self._wary_until_ns, self._settled = 0, False
+        self._watched: float | None = None
+        """The heading that would face the nearest person."""
 
     def rate(self, now_ns: int, yaw: float) -> float:
         """The yaw rate to command."""
         if self._heading is None:
             return 0.0
         heading, glance = self._heading, math.pi - self._sight.half_width + GLANCE_OVERLAP
-        if now_ns < self._wary_until_ns and glance <= MAX_GLANCE and not self._settled:
-            heading += math.copysign(
-                glance, math.sin(math.tau * now_ns / NS_PER_S / GLANCE_PERIOD_S)
-            )
-        return rate_towards(heading, yaw, self._yaw_rate)
+        if now_ns >= self._wary_until_ns or glance > MAX_GLANCE or self._settled:
+            return rate_towards(math.remainder(heading - yaw, math.tau), self._yaw_rate)
+        heading += math.copysign(glance, math.sin(math.tau * now_ns / NS_PER_S / GLANCE_PERIOD_S))
+        if self._watched is None:
+            return rate_towards(math.remainder(heading - yaw, math.tau), self._yaw_rate)
+        # Both are counted from the person, so that the blind sector does not pass over them.
+        wanted, now = (math.remainder(angle - self._watched, math.tau) for angle in (heading, yaw))
+        most = self._sight.half_width - WATCHING_ROOM
+        return rate_towards(min(max(wanted, -most), most) - now, self._yaw_rate)
 
     def follow(self, stretch: Stretch, yaw: float) -> float:
         """Face along the curve. Returns the share of its speed that the present heading allows."""
@@ -51,9 +59,14 @@ class Gaze:
         outside = abs(math.remainder(self._heading - yaw, math.tau)) - self._sight.half_width
         return min(max(1 - (outside + self._spare) / TURNING_ROOM, 0.0), 1.0)
 
-    def notice(self, now_ns: int, movers: Floats) -> None:
-        if len(movers):
+    def notice(self, now_ns: int, offsets: Floats) -> None:
+        """Of the people about, (k, 2) from the vehicle."""
+        self._watched = None
+        if len(offsets):
             self._wary_until_ns = now_ns + WARY_NS
+            x, y = min(offsets.tolist(), key=lambda offset: math.hypot(*offset))
+            if math.hypot(x, y) < WATCHED_RANGE:
+                self._watched = math.atan2(y, x) - self._sight.facing
 
     def settle(self, heading: float | None) -> None:
         """Turn to `heading` for good, or else stop turning."""

@@ -31,6 +31,10 @@ BRAKING = 3.0
 """m/s², or the step's acceleration if that is more."""
 SLOWEST_CLOCK = 0.3
 
+_ANGLES = np.linspace(0, math.tau, 16, endpoint=False)
+_RING = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES])
+_ROUND_A_GOAL = np.vstack([np.zeros(3), 0.45 * _RING, 0.9 * _RING])
+
 
 class Router:
     """Its paths are in the map's frame."""
@@ -49,7 +53,7 @@ class Router:
 
         A slope would lead a flat view through what it cannot see. So its paths are level or plumb.
         """
-        goal = self.goal
+        goal = self._target(start)
         if not self._is_flat or abs(start[2] - goal[2]) <= LEVEL:
             return self._search(start, goal)
         climb = np.array([start, np.append(start[:2], goal[2])])
@@ -97,6 +101,15 @@ class Router:
         if distances(self._around.field_for(goal), goal)[0] < self.radius:
             return "it is in or too near an obstacle"
         return "no free path leads there"
+
+    def _target(self, start: Floats) -> Floats:
+        """The goal if there is room at it, and else the nearest place that will do for it."""
+        places = self.goal + self._step.tolerance * _ROUND_A_GOAL
+        has_room = distances(self._around.field_for(places), places) >= self.radius
+        if has_room[0] or not has_room.any():
+            return self.goal
+        places = places[has_room]
+        return np.asarray(places[np.argmin(np.linalg.norm(places - start, axis=1))])
 
     def _is_free(self, path: Floats) -> bool:
         field = self._around.field_for(path)

@@ -70,6 +70,8 @@ class Goto(Step):
     name = "goto"
     position: Point
     """m."""
+    tolerance: Number = Field(0.02, ge=0.02, le=100)
+    """m. It stops once it is so near, which also serves for a goal that lies in an obstacle."""
     yaw_deg: Heading | None = None
     """The heading to end at. If left out: as it arrives."""
     speed: Speed = 1.0

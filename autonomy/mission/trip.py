@@ -87,11 +87,13 @@ class Trip:
     def _watch(self, now_ns: int) -> None:
         movers = self._around.movers(now_ns, self.reference[0, 2])
         silent_ns = now_ns - self._around.sight.heard_ns
-        self._gaze.notice(now_ns, movers)
+        self._gaze.notice(now_ns, movers[:, :2] - self.reference[0, :2])
         if (now_ns - self._began_ns) / NS_PER_S > self._step.timeout:
             self._give_up(f"it was not reached in {self._step.timeout:g} s")
         if silent_ns > MAX_SILENT_NS:
             self._give_up("the sensors that feed the map are silent")
+        if self._curve and self._step.tolerance > STALE_END and self._is_there():
+            self._curve.halted = True
         if self.failure or self._arrived:
             return
         if now_ns >= self._plan_ns and self._command == ZERO:
@@ -106,8 +108,14 @@ class Trip:
         """Plan if there is no curve, or if it is blocked, narrowed, or moved by a correction."""
         curve, around = self._curve, self._around
         if curve is None:
-            if not self._is_moving():
+            if self._is_moving():
+                return
+            if self._is_there():
+                self._arrive()
+            else:
                 self._plan(now_ns, None)
+            return
+        if curve.halted and self._is_there():
             return
         stretch = curve.ahead()
         room, hull = around.room(stretch.points), around.hull
@@ -173,20 +181,17 @@ class Trip:
                 self._curve = None
                 return
         self._report(now_ns, doing)
-        if curve.halted and not self._is_moving():
+        if curve.finished or (curve.halted and not self._is_moving()):
             self._curve, self._plan_ns = None, now_ns
-        elif curve.finished:
-            self._arrive(now_ns)
 
-    def _arrive(self, now_ns: int) -> None:
-        T_map_est = self._around.T_map_est
-        self._curve, self._plan_ns = None, now_ns
-        place = se3.apply(T_map_est, self.reference[0, :YAW])
-        self._arrived = math.dist(place, self._router.goal) <= STALE_END
-        if self._arrived and self._step.yaw_deg is not None:
-            self._gaze.settle(math.radians(self._step.yaw_deg) - yaw_of(T_map_est))
-        elif self._arrived:
-            self._gaze.settle(None)
+    def _is_there(self) -> bool:
+        place = se3.apply(self._around.T_map_est, self.reference[0, :YAW])
+        return math.dist(place, self._router.goal) <= self._step.tolerance
+
+    def _arrive(self) -> None:
+        self._arrived, yaw_deg = True, self._step.yaw_deg
+        turn_map_est = yaw_of(self._around.T_map_est)
+        self._gaze.settle(None if yaw_deg is None else math.radians(yaw_deg) - turn_map_est)
 
     def _keep_clear(self, now_ns: int, movers: Floats) -> None:
         """With no curve it hovers, unless somebody would walk into it."""

@@ -49,9 +49,9 @@ def turn(reference: Floats, yaw_rate: float, dt: float) -> None:
     reference[:, YAW] = yaw + dt * (rate + dt * change / 2), rate + dt * change, change, 0.0, 0.0
 
 
-def rate_towards(heading: float, yaw: float, limit: float) -> float:
-    """The yaw rate that brings `yaw` to `heading` the short way round."""
-    return min(max(HEADING_GAIN * math.remainder(heading - yaw, math.tau), -limit), limit)
+def rate_towards(angle: float, limit: float) -> float:
+    """The yaw rate to command, with `angle` left to turn."""
+    return min(max(HEADING_GAIN * angle, -limit), limit)
 
 
 def is_still(reference: Floats) -> bool:

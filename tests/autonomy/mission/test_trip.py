@@ -67,6 +67,12 @@ def test_an_unreachable_goal_ends_the_step_with_the_reason_and_the_mission_goes_
     assert log.truth.position[-1, 2] < 0.11
 
 
+def test_a_tolerance_serves_for_a_goal_in_a_wall():
+    flight, ending, log = go([0, 4, 1.2], room(), tolerance=1, speed=2)
+    assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
+    assert 3 < log.truth.position[-1, 1] < 3.6
+
+
 @pytest.mark.parametrize("wary", [True, False])
 def test_it_steps_aside_for_somebody_who_walks_straight_at_it(wary, monkeypatch):
     if not wary:
