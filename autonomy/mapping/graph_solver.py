@@ -23,9 +23,14 @@ ANCHOR_SIGMA = 1e-4
 """m and rad, of the first node, which fixes the frame."""
 TILT_SIGMA = 0.01
 """rad, of the estimator's roll and pitch."""
+LEAST_SIGMA = 1e-3
+"""m, added to every edge's position. gtsam takes a graph for singular if an edge is thousands of
+times surer in one direction than in another, and its damping then rises until no step is made."""
 MAX_ITERATIONS = 50
 TOLERANCE = 1e-3
 """A step that lowers the cost by less than this, or than this share of it, is the last."""
+FINAL_TOLERANCE = 1e-6
+"""The same at the end of a run. A large map can bend by decimetres for a thousandth of its cost."""
 FIRST_DAMPING = 1e-9
 """A long chain bends very easily, and the usual damping would hold it back."""
 
@@ -49,13 +54,25 @@ class Solution(NamedTuple):
     """Indices of closures, rising."""
 
 
+class Bend(NamedTuple):
+    """The newest nodes, moved to fit one more closure."""
+
+    values: Any
+    rise: float
+    """Of the χ². It would be no more if all nodes could move."""
+
+
 class Solver:
     """Holds the factors. Which closures count, and where the poses are, is in a `Solution`."""
 
     def __init__(self) -> None:
         self._trusted = gtsam.NonlinearFactorGraph()
         """All but the closures."""
+        self._firsts: list[int] = []
+        """For each node but the first, where its factors begin in `_trusted`."""
         self._closures: list[Any] = []
+        self._laters: list[int] = []
+        """Each closure's later node."""
         self._yielding: list[Any] = []
         """The closures again, under a loss that lets go of one that does not fit."""
 
@@ -66,9 +83,27 @@ class Solver:
         fitting = [index for index in range(len(self._closures)) if self.fits(index, values)]
         return self.solve(values, fitting)
 
-    def solve(self, start: Any, believed: Sequence[int]) -> Solution:
+    def solve(self, start: Any, believed: Sequence[int], tolerance: float = TOLERANCE) -> Solution:
         graph = self._graph([self._closures[index] for index in believed])
-        return Solution(_minimise(graph, start), tuple(sorted(believed)))
+        return Solution(_minimise(graph, start, tolerance), tuple(sorted(believed)))
+
+    def bend(self, solution: Solution, closure: int, first: int) -> Bend:
+        """Solve for the nodes from `first` (1 or more) on, with the earlier ones held."""
+        values, believed = solution
+        start, graph = gtsam.Values(), gtsam.NonlinearFactorGraph()
+        for node in range(first, values.size()):
+            start.insert(node, values.atPose3(node))
+        for index in range(self._firsts[first - 1], self._trusted.size()):
+            graph.add(_held(self._trusted.at(index), values, first))
+        for index in believed:
+            if self._laters[index] >= first:
+                graph.add(_held(self._closures[index], values, first))
+        # What solving gains on the other edges must not pay for this one.
+        start = _minimise(graph, start)
+        before = graph.error(start)
+        graph.add(_held(self._closures[closure], values, first))
+        bent = _minimise(graph, start)
+        return Bend(bent, 2 * (graph.error(bent) - before))
 
     def price(self, solution: Solution) -> float:
         """The χ² that doubting a closure costs.
@@ -102,16 +137,17 @@ class Solver:
         self._trusted.add(gtsam.AttitudeFactorPose3(node, _UP, noise, gtsam.Unit3(up_body)))
 
     def add_odometry(self, node: int, T_previous_body: Floats, covariance: Floats) -> None:
-        noise = gtsam.noiseModel.Gaussian.Covariance(covariance)
         step = gtsam.Pose3(T_previous_body)
-        self._trusted.add(gtsam.BetweenFactorPose3(node - 1, node, step, noise))
+        self._firsts.append(self._trusted.size())
+        self._trusted.add(gtsam.BetweenFactorPose3(node - 1, node, step, _noise(covariance)))
 
     def add_closure(self, closure: Closure) -> None:
-        noise = gtsam.noiseModel.Gaussian.Covariance(closure.covariance)
+        noise = _noise(closure.covariance)
         # Dynamic covariance scaling (Agarwal et al.), which is least squares up to χ² = 1.
         robust = gtsam.noiseModel.Robust.Create(gtsam.noiseModel.mEstimator.DCS.Create(1.0), noise)
         ends = closure.earlier, closure.later, gtsam.Pose3(closure.T_earlier_later)
         self._closures.append(gtsam.BetweenFactorPose3(*ends, noise))
+        self._laters.append(closure.later)
         self._yielding.append(gtsam.BetweenFactorPose3(*ends, robust))
 
     def _graph(self, closures: Sequence[Any]) -> Any:
@@ -130,10 +166,24 @@ def poses_of(values: Any) -> Floats:
     return poses
 
 
-def _minimise(graph: Any, start: Any) -> Any:
+def _noise(covariance: Floats) -> Any:
+    least = np.diag([0.0, 0, 0, 1, 1, 1]) * LEAST_SIGMA**2
+    return gtsam.noiseModel.Gaussian.Covariance(covariance + least)
+
+
+def _held(factor: Any, values: Any, first: int) -> Any:
+    """An edge from a node before `first` becomes a prior on its other end."""
+    keys = factor.keys()
+    if keys[0] >= first:
+        return factor
+    pose = values.atPose3(keys[0]).compose(factor.measured())
+    return gtsam.PriorFactorPose3(keys[1], pose, factor.noiseModel())
+
+
+def _minimise(graph: Any, start: Any, tolerance: float = TOLERANCE) -> Any:
     settings = gtsam.LevenbergMarquardtParams()
     settings.setMaxIterations(MAX_ITERATIONS)
-    settings.setRelativeErrorTol(TOLERANCE)
-    settings.setAbsoluteErrorTol(TOLERANCE)
+    settings.setRelativeErrorTol(tolerance)
+    settings.setAbsoluteErrorTol(tolerance)
     settings.setlambdaInitial(FIRST_DAMPING)
     return gtsam.LevenbergMarquardtOptimizer(graph, start, settings).optimize()

@@ -1,6 +1,7 @@
 """The pose graph that every kind of SLAM builds: odometry, gravity and loop closures."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import gtsam
 import numpy as np
@@ -8,13 +9,26 @@ import numpy as np
 from autonomy.arrays import Floats, Ints
 from autonomy.geometry import se3
 from autonomy.mapping.graph_paths import Paths, adjoints
-from autonomy.mapping.graph_solver import GATE, TILT_SIGMA, Closure, Solution, Solver, poses_of
+from autonomy.mapping.graph_solver import (
+    FINAL_TOLERANCE,
+    GATE,
+    TILT_SIGMA,
+    Closure,
+    Solution,
+    Solver,
+    poses_of,
+)
 
 __all__ = ["Closure", "PoseGraph"]
 
 STRAIN_PER_NODE = 0.01
 """Closures that nearly fit wait to be solved for, until their χ² adds up to this for each node or
 to `GATE`. So a large graph is solved less often."""
+GROWTH = 0.02
+"""Until the graph has grown by this share since it was solved whole, a closure moves only the
+newest nodes, if that will do. So the whole solves add up to about fifty of the last."""
+BENT_NODES = 40
+"""How many nodes before its later one such a closure moves."""
 RECENT_DOUBTS = 16
 """So many of the newest doubted closures are compared with another."""
 
@@ -39,7 +53,9 @@ class PoseGraph:
         self._step_covariances: list[Floats] = []
         self._offered: list[Closure] = []
         self._strain = 0.0
-        """The χ² of the closures believed since the last solve."""
+        """The χ² that closures have added since the last whole solve."""
+        self._solved_nodes = 0
+        """How many there were then."""
         self._price = GATE
         self._paths: Paths | None = None
 
@@ -95,6 +111,7 @@ class PoseGraph:
             self._contest(())
             for index in self._doubted():
                 self._admit(index)
+            self._adopt(self._solver.solve(*self._solution, FINAL_TOLERANCE))
 
     @property
     def closures(self) -> list[Closure]:
@@ -143,7 +160,7 @@ class PoseGraph:
         strain = self._strain + self._solver.misfit(index, values)
         if strain > min(STRAIN_PER_NODE * len(self.stamps_ns), GATE):
             return False
-        self._solution, self._strain = Solution(values, (*believed, index)), strain
+        self._solution, self._strain = Solution(values, tuple(sorted((*believed, index)))), strain
         self._paths = None
         return True
 
@@ -153,6 +170,8 @@ class PoseGraph:
         spread = self.relative_covariance(closure.earlier, closure.later) + closure.covariance
         if _chi_squared(self._implied(closure), spread) > self._price:
             return False
+        if self._bend(index):
+            return True
         # What solving gains on the closures that have waited must not pay for this one.
         if self._strain > self._price / 2:
             self._adopt(self._solver.solve(*self._solution))
@@ -160,6 +179,23 @@ class PoseGraph:
                 return True
         values, believed = self._solution
         return self._adopt_if_better(self._solver.solve(values, (*believed, index)))
+
+    def _bend(self, index: int) -> bool:
+        """Believe a closure if the newest nodes alone can bend to it, and no whole solve is due."""
+        count, later = len(self.stamps_ns), self._offered[index].later
+        first = later - BENT_NODES
+        due = count >= (1 + GROWTH) * self._solved_nodes
+        if due or first < 1 or count - later > BENT_NODES:
+            return False
+        bent, rise = self._solver.bend(self._solution, index, first)
+        if rise >= self._price:
+            return False
+        values, believed = self._solution
+        values.update(bent)
+        self._solution = Solution(values, tuple(sorted((*believed, index))))
+        self._strain += rise
+        self._move(first, bent)
+        return True
 
     def _appeal(self, index: int) -> None:
         """Doubted closures that agree with each other may outweigh what is believed.
@@ -215,13 +251,18 @@ class PoseGraph:
         return better
 
     def _adopt(self, solution: Solution) -> None:
-        poses = poses_of(solution.values)
-        if self._upright:
-            poses = _levelled(poses, np.array(self.T_est_body))
-        self.T_map_body[:] = poses
-        self.T_map_est = poses[-1] @ se3.inverse(self.T_est_body[-1])
-        self._solution, self._strain, self._paths = solution, 0.0, None
+        self._solution, self._strain, self._solved_nodes = solution, 0.0, len(self.stamps_ns)
         self._price = self._solver.price(solution)
+        self._move(0, solution.values)
+
+    def _move(self, first: int, values: Any) -> None:
+        """Publish the poses of the nodes from `first` on."""
+        poses = poses_of(values)
+        if self._upright:
+            poses = _levelled(poses, np.array(self.T_est_body[first:]))
+        self.T_map_body[first:] = poses
+        self.T_map_est = poses[-1] @ se3.inverse(self.T_est_body[-1])
+        self._paths = None
         self.revision += 1
 
 

@@ -102,6 +102,49 @@ def test_relative_covariance_is_gtsams_along_a_chain_and_shrinks_with_a_closure(
     np.testing.assert_allclose(graph.relative_covariance(3, LAP), TIGHT, atol=1e-12)
 
 
+def noisy_laps(count):
+    """Laps of a circle with a closure at every node after the first lap, as noisy as they say."""
+    random, truth = np.random.default_rng(1), circle(count, 0, 0)[1]
+
+    def edge(earlier, later, covariance):
+        noise = gtsam.Pose3.Expmap(random.normal(0, np.diag(covariance) ** 0.5)).matrix()
+        T = se3.inverse(truth[earlier]) @ truth[later] @ noise
+        return Closure(earlier, later, T, covariance)
+
+    steps = [edge(node - 1, node, STEP) for node in range(1, count)]
+    closures = [edge(node - LAP, node, TIGHT) for node in range(LAP, count)]
+    return pose_graphs.Problem(False, steps, closures)
+
+
+def test_a_large_graph_is_seldom_solved_whole_and_still_ends_at_the_optimum(monkeypatch):
+    sizes, solve = [], graph_solver.Solver.solve
+
+    def counted(solver, start, *rest):
+        sizes.append(start.size())
+        return solve(solver, start, *rest)
+
+    monkeypatch.setattr(graph_solver.Solver, "solve", counted)
+    problem = noisy_laps(250)
+    graph = pose_graphs.replay(problem, [])
+    assert sum(150 <= size < 250 for size in sizes) < 35  # Of 100 closures.
+    assert len(graph.closures) == len(problem.closures)
+    assert pose_graphs.ate(graph.T_map_body, pose_graphs.optimum(problem)) < 1e-3
+
+
+def test_a_closure_soon_after_a_whole_solve_moves_only_the_newest_nodes():
+    graph, truth = circle(3 * LAP, 0, 0)
+    last = 3 * LAP - 1
+    assert graph.close(closure(truth, LAP - 10, 2 * LAP - 10, off=0.1))
+    before, revision = np.array(graph.T_map_body), graph.revision
+    loop = closure(before, LAP - 1, last, off=0.2)
+    assert graph.close(loop)
+    assert graph.revision == revision + 1
+    poses, first = np.array(graph.T_map_body), last - pose_graph.BENT_NODES
+    np.testing.assert_array_equal(poses[:first], before[:first])
+    np.testing.assert_allclose(poses[last], poses[LAP - 1] @ loop.T_earlier_later, atol=0.01)
+    np.testing.assert_allclose(graph.T_map_est @ graph.T_est_body[-1], poses[last], atol=1e-9)
+
+
 def test_the_same_edges_give_the_same_bits():
     def solved():
         graph, truth = circle(2 * LAP)
