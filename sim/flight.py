@@ -96,7 +96,8 @@ class Flight:
         atlas = self.stack.mapping.finish() if self.stack.mapping else None
         faults = self._sensors.events(self.observed_ns) + self.conditions.events(self.observed_ns)
         events = self.stack.events + self.vehicle.events + faults
-        return replace(self._logbook.log(events, self.stack.initialization), atlas=atlas)
+        log = self._logbook.log(events, self.stack.initialization)
+        return replace(log, atlas=atlas, snapshots=self.stack.pilot.snapshots)
 
     def _observe(self, now_ns: int) -> Ending | None:
         """Log the true, estimated and desired state, and judge whether the flight is over."""

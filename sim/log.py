@@ -9,6 +9,7 @@ import numpy as np
 from autonomy.arrays import Bools, Floats, Ints
 from autonomy.calibration import Calibration
 from autonomy.estimation import Estimate, Initialization
+from autonomy.exploration.record import Snapshot
 from autonomy.mapping.interface import Atlas
 from autonomy.messages import Event, Message
 from sim.pictures import Frame
@@ -67,6 +68,8 @@ class Log:
     """The longest that an estimate had rested on the IMU alone; None if there never was one."""
     atlas: Atlas | None = None
     """The pose graph and the occupancy map, where either was built."""
+    snapshots: list[Snapshot] = field(default_factory=list)
+    """Of the explorer, if the mission had one."""
 
     @property
     def graph(self) -> "PoseGraph | None":

@@ -9,6 +9,7 @@ import numpy as np
 from autonomy.arrays import Floats
 from autonomy.control.airframe import Airframe
 from autonomy.estimation.interface import Estimate
+from autonomy.exploration.record import Snapshot
 from autonomy.geometry import quat, se3, vec3
 from autonomy.geometry.vec3 import GRAVITY, UP
 from autonomy.messages import NS_PER_S, BatteryState, Event, Message
@@ -77,6 +78,8 @@ class Pilot:
         """Why the mission was abandoned for want of an estimate, if it was."""
         self.shortfall: Shortfall | None = None
         """What else kept it from doing all that the mission asked."""
+        self.snapshots: list[Snapshot] = []
+        """Of its explorations."""
         self._gear_height, self._mapping, self._around = frame.gear_height, mapping, around
         self._gauge, self._charge = BatteryGauge(frame), Charge.GOOD
         self._home: Floats | None = None

@@ -9,6 +9,8 @@ from autonomy.settings import Count, Number, Point, Settings
 MAX_WAYPOINTS = 10_000
 MAX_PLANNED_RADIUS = 1.1
 """m, of a vehicle with its clearance. The map's distance field reaches a little further."""
+MAX_EXPLORED_VOLUME = 1e6
+"""m³."""
 Speed = Annotated[Number, Field(ge=0.01, le=50)]
 Acceleration = Annotated[Number, Field(ge=0.01, le=50)]
 Rate = Annotated[Number, Field(ge=-50, le=50)]
@@ -86,6 +88,47 @@ class Goto(Step):
     """`informed-rrt-star` or `rrt-star`."""
     timeout: Number = Field(600.0, gt=0, le=86_400)
     """s. After this the goal counts as missed."""
+
+
+class Bounds(Settings):
+    """A box along the world's axes."""
+
+    min: Point
+    """Its lowest x, y and z, m."""
+    max: Point
+    """Its highest, m."""
+
+    @model_validator(mode="after")
+    def _has_an_inside(self) -> Self:
+        sides = [high - low for low, high in zip(self.min, self.max, strict=True)]
+        if min(sides) <= 0:
+            raise ValueError("min should be below max on every axis")
+        if sides[0] * sides[1] * sides[2] > MAX_EXPLORED_VOLUME:
+            raise ValueError(f"they may hold {MAX_EXPLORED_VOLUME:,.0f} m³ at most")
+        return self
+
+
+class Explore(Step):
+    """Map all that can be reached, and come back. As the mission's last step, it then lands.
+
+    It needs a depth camera that looks level, and a laser.
+    """
+
+    name = "explore"
+    method: Literal["sdee", "plain-sdee", "frontier"] = "sdee"
+    """`sdee`, `plain-sdee` or `frontier`."""
+    bounds: Bounds | None = None
+    """`min` and `max` of the box to explore. If left out: 100 m each way, and 12 m up and down."""
+    speed: Speed = 1.0
+    """The limit, m/s. It is slower near surfaces."""
+    acceleration: Acceleration = 2.0
+    """The limit of the plan, m/s²."""
+    yaw_rate_deg: YawRate = 120.0
+    """The limit, degrees a second."""
+    clearance: Number = Field(0.12, ge=0.01, le=0.5)
+    """The least gap between a surface and the sphere round the vehicle that a path may have, m."""
+    time_limit: Number | None = Field(None, gt=0, le=86_400)
+    """s. It turns for home in time to be back by then, and by the scenario's `time_limit`."""
 
 
 class Velocity(Step):
@@ -167,7 +210,7 @@ class WaitForEstimate(Step):
 STEPS: dict[str, type[Step]] = {
     step.name: step
     for step in (
-        *(Takeoff, Waypoints, Goto, Velocity, FigureEight, Circle),
+        *(Takeoff, Waypoints, Goto, Explore, Velocity, FigureEight, Circle),
         *(Turn, Hover, Land, WaitForEstimate),
     )
 }

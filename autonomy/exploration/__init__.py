@@ -1,0 +1,1 @@
+"""Deciding where to look next. See docs/methods/exploration.md."""
