@@ -52,6 +52,9 @@ class FeatureCalibration(Mounted):
 class DepthCalibration(Mounted):
     type: Literal["depth"] = "depth"
     lens: AnyLens
+    min_range: float = 0.5
+    max_range: float = 5.0
+    """m along the axis."""
 
 
 class ThermalCalibration(Mounted):

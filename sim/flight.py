@@ -12,7 +12,7 @@ from autonomy.estimation import ESTIMATORS, UnsuitableSensors
 from autonomy.geometry import quat, vec3
 from autonomy.messages import Message, to_ns
 from autonomy.mission.orders import MOTORS_OFF
-from autonomy.mission.steps import MAX_PLANNED_RADIUS, Goto, Takeoff
+from autonomy.mission.steps import Takeoff, UnflyableStep
 from autonomy.stack import ATTITUDE_PERIOD_NS, POSITION_PERIOD_NS, Stack
 from autonomy.streams import stream
 from sim.errors import InputError
@@ -153,20 +153,13 @@ def _stack(scenario: Scenario, calibration: Calibration, release_ns: float | Non
         raise InputError(f"sensors: the estimator {scenario.stack.estimator} {error}") from None
     airframe = _told_airframe(scenario)
     controller = CONTROLLERS[scenario.stack.controller](airframe)
-    _check_goals(scenario, airframe.radius)
     mapping = scenario.stack.mapping(calibration, scenario.navigates)
-    return Stack(
-        estimator, controller, scenario.mission, airframe, calibration, release_ns, mapping
-    )
-
-
-def _check_goals(scenario: Scenario, radius: float) -> None:
-    for i, step in enumerate(scenario.mission):
-        if isinstance(step, Goto) and radius + step.clearance > MAX_PLANNED_RADIUS:
-            raise InputError(
-                f"mission.{i}.goto: the vehicle's radius of {radius:.2f} m and the clearance may "
-                f"come to {MAX_PLANNED_RADIUS:g} m at most; lower clearance, or use waypoints"
-            )
+    try:
+        return Stack(
+            estimator, controller, scenario.mission, airframe, calibration, release_ns, mapping
+        )
+    except UnflyableStep as error:
+        raise InputError(str(error)) from None
 
 
 def _told_airframe(scenario: Scenario) -> Airframe:

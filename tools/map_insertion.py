@@ -134,8 +134,8 @@ def _fly() -> tuple[Flight, list[tuple[Message, Floats]]]:
 
 def _sweeps(flight: Flight, readings: list[tuple[Message, Floats]], resolution: float) -> Sweeps:
     """The hits, thinned as the mapper thins them. OctoMap has no use for the other rays."""
-    lens = flight.calibration.of_type(DepthCalibration)["depth0"].lens
-    depth, sweeps = beams.DepthBeams(lens, resolution), []
+    camera = flight.calibration.of_type(DepthCalibration)["depth0"]
+    depth, sweeps = beams.DepthBeams(camera, resolution), []
     for message, T_map_sensor in readings:
         if isinstance(message, LaserScan):
             sweep = scans.deskew(message, T_map_sensor, vec3.ZERO, vec3.ZERO)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from autonomy.arrays import Bools, Floats, Floats32
-from autonomy.geometry.lenses import Lens
+from autonomy.calibration import DepthCalibration
 from autonomy.messages import LaserScan
 from autonomy.perception.scans import Sweep
 
@@ -25,7 +25,9 @@ MAX_HIT_SIGMA = 0.1
 GRAZING = math.radians(10)
 """A laser beam so near to one that had a return may be silent because it grazes that surface."""
 LASER_SURE_RANGE, DEPTH_SURE_RANGE = 10.0, 4.0
-"""m. So near, a surface that answered before should answer again."""
+"""m. So near, a surface that answered before should answer again,"""
+SURE_SHARE = 0.85
+"""if that is also within this share of a depth camera's range."""
 
 THINNING_RANGE = 5.0
 """m. A camera's rays are thinned until they are a voxel apart at this range,"""
@@ -43,6 +45,7 @@ class Beams(NamedTuple):
     hit: Bools
     sigma: Floats
     silent: Bools
+    vouched: Floats | float = 0.0
 
     def moved(self, T_new_old: Floats) -> "Beams":
         R, p = T_new_old[:3, :3], T_new_old[:3, 3]
@@ -54,7 +57,7 @@ def of_laser(scan: LaserScan, sweep: Sweep, T_frame_laser: Floats, on_mover: Boo
     origin, up = T_frame_laser[:3, 3], T_frame_laser[:3, 2]
     margin = min(round(GRAZING / max(abs(scan.angle_step), 1e-6)), len(sweep.hit))
     silent = origin + _stretched(sweep.ends[_far_from(sweep.hit[None], margin)[0]] - origin)
-    mirrored = [origin + sign * r * up for sign, r in _mirror_ranges(scan)]
+    mirrored = [origin + sign * r * up for sign, r in mirror_ranges(scan)]
     ends = np.vstack([sweep.ends[sweep.hit], *mirrored, silent])
     is_silent = np.arange(len(ends)) >= len(ends) - len(silent)
     hit = ~is_silent
@@ -66,7 +69,7 @@ def _stretched(offsets: Floats) -> Floats:
     return np.asarray(offsets * (LASER_SURE_RANGE / np.linalg.norm(offsets, axis=1)[:, None]))
 
 
-def _mirror_ranges(scan: LaserScan) -> list[tuple[float, float]]:
+def mirror_ranges(scan: LaserScan) -> list[tuple[float, float]]:
     """The sign along the laser's z axis and the median range, of each mirror that has a return."""
     heard = ((sign, r[(r > 0) & (r < np.inf)]) for sign, r in ((-1.0, scan.down), (1.0, scan.up)))
     return [(sign, float(np.sort(r)[len(r) // 2])) for sign, r in heard if len(r)]
@@ -83,7 +86,9 @@ def _far_from(returns: Bools, margin: int) -> Bools:
 class DepthBeams:
     """Takes one pixel from each square tile of an image, and another of them the next time."""
 
-    def __init__(self, lens: Lens, resolution: float) -> None:
+    def __init__(self, camera: DepthCalibration, resolution: float) -> None:
+        lens = camera.lens
+        self._sure_range = min(DEPTH_SURE_RANGE, SURE_SHARE * camera.max_range)
         self._side = side = min(
             max(round(_pitch(resolution) / lens.pixel_angle), 1), lens.width, lens.height
         )
@@ -104,7 +109,7 @@ class DepthBeams:
         # An image with no return at all may be from a blinded camera.
         heard = (least < np.inf).reshape(self._shape)
         silent = np.flatnonzero(_far_from(heard, 1) & heard.any())
-        z = np.concatenate([sampled[seen], least[thin], np.full(len(silent), DEPTH_SURE_RANGE)])
+        z = np.concatenate([sampled[seen], least[thin], np.full(len(silent), self._sure_range)])
         rays = [self._rays[seen, pixel], self._rays[thin, nearest[thin]], self._rays[silent, pixel]]
         is_silent = np.arange(len(z)) >= len(z) - len(silent)
         return _of_camera(np.concatenate(rays) * z[:, None], DEPTH_SIGMA * z * z, is_silent)

@@ -60,6 +60,8 @@ class Rays(NamedTuple):
     """(n, 3) m."""
     hit: Bools
     silent: Bools
+    vouched: Floats
+    """(n,) m."""
     sigma: Floats
     """(n,) m, of each range."""
     max_range: float
@@ -77,6 +79,7 @@ class _Ray(NamedTuple):
     """0 for a ray that is to be ignored."""
     hit: bool
     silent: bool
+    vouched: float
     band: float
     weight: float
 
@@ -168,6 +171,7 @@ def _ray(grid: Grid, rays: Rays, n: int) -> _Ray:
         min(metres, rays.max_range) * grid.per_metre if usable else 0.0,
         hit,
         rays.silent[n] and not rays.hit[n],
+        rays.vouched[n] * grid.per_metre,
         min(NOISE_BAND * sigma * grid.per_metre, OVERHANG) if hit else 0.0,
         1 / (sigma * sigma),
     )
@@ -187,7 +191,7 @@ def _trace(grid: Grid, rays: Rays, ray: _Ray) -> None:
     while enters < ray.length + ray.band:
         leaves = min(next_i, next_j, next_k)
         crossed = leaves < ray.length
-        frees = crossed and not ray.silent
+        frees = crossed and (not ray.silent or leaves < ray.vouched)
         if key != key_of(i, j, k):
             key = key_of(i, j, k)
             block = claim(grid, key) if frees else grid.table[slot_of(grid, key)]

@@ -1,5 +1,6 @@
 """Feeds the occupancy map from the rig's sensors, and keeps it in step with the pose graph."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ from autonomy.mapping.history import PoseHistory
 from autonomy.mapping.occupancy import OccupancyMap
 from autonomy.mapping.options import MapSettings
 from autonomy.mapping.views import Views
+from autonomy.mapping.witness import Witness
 from autonomy.messages import ColourImage, DepthImage, Image, LaserScan, Message, to_ns
 from autonomy.perception import scans
 from autonomy.perception.dense_stereo import StereoDepth
@@ -48,13 +50,16 @@ class Mapper:
         self.rebuilds = 0
         self._lasers = sorted(n for n, s in calibration.sensors.items() if s.type == "laser")
         self._depth = {
-            name: beams.DepthBeams(camera.lens, settings.resolution)
+            name: beams.DepthBeams(camera, settings.resolution)
             for name, camera in calibration.of_type(DepthCalibration).items()
         }
         self._stereo = None if self._lasers or self._depth else _StereoPair(calibration)
         self.sensors = self._stereo.names if self._stereo else (*self._lasers, *self._depth)
         self.movers = MoverTracker() if self._lasers else None
         """It follows the first laser, in the estimator's frame."""
+        self.listener: Callable[[Beams], None] | None = None
+        """It is shown each sweep, in the map's frame."""
+        self._witness: Witness | None = None
         self._mounts = {name: calibration.sensors[name].mount for name in self.sensors}
         self._used_ns: dict[str, int] = {}
         self._revision = 0
@@ -70,13 +75,13 @@ class Mapper:
             return
         if graph is None:
             self.voxels.insert(*seen)
-            return
-        self._follow(graph)
-        T_map_est = graph.T_map_est
-        self.views.add(
-            self.voxels, message.sensor, message.stamp_ns, T_map_est, seen.moved(T_map_est)
-        )
-        self._credit += REBUILD_SHARE * len(seen.ends)
+        else:
+            self._follow(graph)
+            seen = seen.moved(graph.T_map_est)
+            self.views.add(self.voxels, message.sensor, message.stamp_ns, graph.T_map_est, seen)
+            self._credit += REBUILD_SHARE * len(seen.ends)
+        if self.listener:
+            self.listener(seen)
 
     def finish(self, graph: "PoseGraph | None") -> None:
         """Make the map agree with the final graph, whatever that costs."""
@@ -90,6 +95,8 @@ class Mapper:
         if isinstance(message, DepthImage) and self._take(message, DEPTH_PERIOD_NS):
             T_est_cam = poses.T_est_body(message.stamp_ns) @ self._mounts[message.sensor]
             seen = self._depth[message.sensor].of(message.depth).moved(T_est_cam)
+            if self._witness:
+                seen = seen._replace(vouched=self._witness.vouch(seen, message.stamp_ns))
             return self._without_movers(seen, message.stamp_ns)
         if isinstance(message, Image | ColourImage) and self._stereo:
             pair = self._stereo.pair(message)
@@ -118,6 +125,8 @@ class Mapper:
             on_mover = self.movers.update(scan.stamp_ns, origin, sweep)
         else:
             on_mover = np.zeros(len(sweep.hit), bool)
+        if self._depth and scan.sensor == self._lasers[0]:
+            self._witness = Witness(scan, sweep, origin)
         return beams.of_laser(scan, sweep, T_est_laser, on_mover)
 
     def _without_movers(self, seen: Beams, stamp_ns: int) -> Beams:

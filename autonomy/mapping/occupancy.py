@@ -56,21 +56,32 @@ class OccupancyMap:
         hit: Bools,
         sigma: Floats | float = RANGE_SIGMA,
         silent: Bools | None = None,
+        vouched: Floats | float = 0.0,
     ) -> Ints:
         """Add a sweep of rays from `origin` (3,) to `ends` (n, 3). Rays not finite are ignored.
 
         A ray that is a `hit` (n,) ends on a surface, at a range whose noise is `sigma`. Any other
-        shows only free space, unless it is `silent` (n,): it had no return. That frees no unknown
-        space, and counts only against surfaces that should have answered.
+        shows only free space, unless it is `silent` (n,): it had no return. That frees unknown
+        space only as far as it is `vouched` for (n,), and counts only against surfaces that should
+        have answered.
 
         Returns handles on the voxels that were hit, for `surface`.
         """
-        return self._sweep(origin, ends, hit, sigma, silent, insertion.HIT, insertion.MISS)
+        return self._sweep(origin, ends, hit, sigma, silent, vouched, insertion.HIT, insertion.MISS)
 
     def restore(self, origin: Floats, ends: Floats, hit: Bools) -> None:
         """Add rays that sum up several sweeps, and whose hits an earlier map held to be real."""
         certain = insertion.HIGHEST - insertion.LOWEST
-        self._sweep(origin, ends, hit, RANGE_SIGMA, None, certain, 2 * insertion.MISS)
+        self._sweep(origin, ends, hit, RANGE_SIGMA, None, 0.0, certain, 2 * insertion.MISS)
+
+    def inherit(self, old: "OccupancyMap", unmoved: Callable[[Floats], Bools]) -> None:
+        """Where this knows nothing, take the free space of `old`, in the blocks whose centres
+        (n, 3) are `unmoved`."""
+        centres = (blocks.corners(old._grid) + blocks.BLOCK_SIDE / 2) * self.resolution
+        chosen = np.flatnonzero(unmoved(centres))
+        missing = ~np.isin(old._grid.blocks["key"][chosen], self._grid.blocks["key"])
+        self._grid = blocks.with_room(self._grid, int(missing.sum()), 0)
+        _copy_free(self._grid, old._grid, chosen)
 
     def states(self, points: Floats) -> NDArray[np.int8]:
         """(n,) UNKNOWN, FREE or OCCUPIED at `points` (n, 3)."""
@@ -114,6 +125,11 @@ class OccupancyMap:
         _look_back(self._grid, points, sweeps)
         return sweeps
 
+    @property
+    def grid(self) -> Grid:
+        """What the kernels of `blocks` take. It is valid until the next insertion."""
+        return self._grid
+
     def field(self, slab: distance.Slab = distance.WHOLE) -> distance.Field:
         """What the kernels of `distance` take. It is valid until the next insertion."""
         field = self._fields.pop(slab, None)
@@ -134,6 +150,7 @@ class OccupancyMap:
         hit: Bools,
         sigma: Floats | float,
         silent: Bools | None,
+        vouched: Floats | float,
         hit_odds: int,
         miss_odds: int,
     ) -> Ints:
@@ -150,8 +167,18 @@ class OccupancyMap:
         self._grid = blocks.with_room(self._grid, 0, count)
         if len(self._met) < len(self._grid.surfels):
             self._met = np.empty(len(self._grid.surfels), np.int64)
+        vouched = np.full(count, vouched, float)
         rays = insertion.Rays(
-            start, ends, hit, silent, sigmas, self.max_range, hit_odds, miss_odds, self._met
+            start,
+            ends,
+            hit,
+            silent,
+            vouched,
+            sigmas,
+            self.max_range,
+            hit_odds,
+            miss_odds,
+            self._met,
         )
         tally = self._grid.tally[0]
         tally["sweeps"] += 1
@@ -180,6 +207,17 @@ class OccupancyMap:
 
 def _columns(surfels: Records, names: str) -> Floats:
     return np.stack([surfels[name] for name in names], axis=1, dtype=float)
+
+
+@entry
+def _copy_free(grid: Grid, old: Grid, chosen: Ints) -> None:
+    for source in chosen:
+        block = blocks.claim(grid, old.blocks[source]["key"])
+        for place in range(blocks.BLOCK_SIDE**3):
+            word = old.words[source, place]
+            was_free = word > 0 or (word < 0 and old.surfels[-1 - word]["odds"] <= 0)
+            if was_free and grid.words[block, place] == 0:
+                grid.words[block, place] = insertion.MISS
 
 
 @entry

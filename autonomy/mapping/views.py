@@ -6,11 +6,13 @@ and that has stayed occupied. So it is as large after an hour's hover as after a
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from autonomy.arrays import Floats, Ints
+from autonomy.arrays import Bools, Floats, Ints
 from autonomy.mapping.beams import Beams
 from autonomy.mapping.occupancy import OccupancyMap
 from autonomy.messages import NS_PER_S
@@ -23,6 +25,8 @@ LEVER = 5.0
 """m. How far a view has moved is judged by things at this range."""
 AGREEMENT = 2.0
 """Voxels. Two views that a correction parts by less were rightly placed against each other."""
+NEIGHBOURS = 8
+"""Free space outlasts a rebuild if so many views nearest to it agree with the old map."""
 UNIT = 0.001
 """m, of the stored points."""
 
@@ -116,12 +120,15 @@ class Views:
             return rebuilt
         self._closed.sort(key=lambda view: view.sweep)
         corrected = corrections(np.array([view.stamp_ns for view in self._closed]))
-        self._drop_forgotten(voxels, corrected)
+        moves = corrected @ np.linalg.inv(np.array([view.T_map_est for view in self._closed]))
+        origins = np.array([_place(view.T_map_est, view.origin) for view in self._closed])
+        self._drop_forgotten(voxels, moves)
         for view, T_map_est in zip(self._closed, corrected, strict=True):
             ends = view.origin + UNIT * np.concatenate([view.hits, view.passes])
             hit = np.arange(len(ends)) < len(view.hits)
             rebuilt.restore(_place(T_map_est, view.origin), _place(T_map_est, ends), hit)
             view.sweep, view.T_map_est = rebuilt.sweeps, T_map_est.copy()
+        rebuilt.inherit(voxels, partial(_unmoved, origins, moves, AGREEMENT * voxels.resolution))
         return rebuilt
 
     @property
@@ -132,16 +139,15 @@ class Views:
     @property
     def nbytes(self) -> int:
         """Of the points and handles, which is nearly all."""
-        held = sum(a.nbytes for view in self._open for a in (*view.handles, *view.beams))
+        held = sum(a.nbytes for view in self._open for a in (*view.handles, *view.beams[:-1]))
         return held + sum(view.hits.nbytes + view.passes.nbytes for view in self._closed)
 
-    def _drop_forgotten(self, voxels: OccupancyMap, corrected: Floats) -> None:
+    def _drop_forgotten(self, voxels: OccupancyMap, moves: Floats) -> None:
         """Turn into passes the hits that a later sweep has seen through.
 
         A sweep that had drifted from the view clears real walls too, so its word is not taken.
         """
         sweeps = np.array([view.sweep for view in self._closed])
-        moves = corrected @ np.linalg.inv(np.array([view.T_map_est for view in self._closed]))
         for view, move in zip(self._closed, moves, strict=True):
             points = _place(view.T_map_est, view.origin + UNIT * view.hits)
             cleared_in = voxels.forgotten_in(points)
@@ -166,6 +172,13 @@ def _packed(view: _OpenView, voxels: OccupancyMap) -> _View:
     passes = offsets[passed] / np.maximum(ranges[passed] / voxels.max_range, 1)[:, None]
     hits16, passes16 = (np.rint(a @ R / UNIT).astype(np.int16) for a in (hits, passes))
     return _View(view.stamp_ns, view.sweep, view.T_map_est, (origin - p) @ R, hits16, passes16)
+
+
+def _unmoved(origins: Floats, moves: Floats, limit: float, places: Floats) -> Bools:
+    """Whether the `moves` of the views nearest to each of `places` shift it by under `limit`."""
+    _, nearest = KDTree(origins).query(places, range(1, min(NEIGHBOURS, len(origins)) + 1))
+    moved = np.matvec(moves[nearest, :3, :3], places[:, None]) + moves[nearest, :3, 3]
+    return np.asarray((np.linalg.norm(moved - places[:, None], axis=2) < limit).all(axis=1))
 
 
 def _merged(handles: list[Ints]) -> Ints:

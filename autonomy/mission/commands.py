@@ -19,7 +19,11 @@ STAND_OFF = 0.25
 """m between the hull and a mapped surface, at which a command towards it has no more effect."""
 REACTION_S = 0.3
 GUARD_SPACING = 0.05
-"""m between the places ahead that are checked."""
+"""m between the places ahead that are checked,"""
+FARTHEST = 50.0
+"""and m to the last of them, at most."""
+COASTING = 0.1
+"""m/s. The command is cut while the vehicle's own motion is too fast by this much."""
 
 
 def commanded(
@@ -46,15 +50,33 @@ def velocity_of(reference: Floats, step: Velocity, turn_map_est: float) -> Vec3:
     return cos * x - sin * y, sin * x + cos * y, z
 
 
-def safe_share(around: "Surroundings", reference: Floats, command: Vec3, braking: float) -> float:
-    """Of `command`, such that the vehicle can still stop short of what the map holds."""
-    speed, lag = vec3.norm(command), REACTION_S + 2 / BANDWIDTH
-    if not speed:
-        return 1.0
-    ways = np.arange(0.0, speed * lag + speed**2 / (2 * braking) + GUARD_SPACING, GUARD_SPACING)
-    room = around.room(reference[0, :YAW] + np.outer(ways / speed, command))
-    blocked = room < min(around.hull + STAND_OFF, room[0] - GUARD_SPACING / 2)
-    if not blocked.any():
-        return 1.0
-    free = ways[np.argmax(blocked) - 1] if room[0] > around.hull + STAND_OFF else 0.0
-    return float(braking * (math.sqrt(lag**2 + 2 * free / braking) - lag) / speed)
+class Guard:
+    """Keeps a run of commands off the map's surfaces."""
+
+    def __init__(self, around: "Surroundings") -> None:
+        self._around = around
+        self._least = 0.0
+        """The room to keep. It is under the stand-off only until the vehicle has had more."""
+
+    def share(self, reference: Floats, command: Vec3, braking: float) -> float:
+        """Of `command`, such that the vehicle can still stop short of what the map holds."""
+        position, velocity = reference[0, :YAW], vec3.of(reference[1, :YAW])
+        room = float(self._around.room(position[None])[0])
+        wanted = min(self._around.hull + STAND_OFF, room - GUARD_SPACING / 2)
+        self._least = max(self._least, wanted)
+        least = min(self._least, room)
+        moving, speed = vec3.norm(velocity), vec3.norm(command)
+        excess = moving - COASTING
+        if excess > 0 and self._safe_speed(position, velocity, least, braking) < excess:
+            return 0.0
+        return self._safe_speed(position, command, least, braking) / speed if speed else 1.0
+
+    def _safe_speed(self, position: Floats, velocity: Vec3, least: float, braking: float) -> float:
+        speed, lag = vec3.norm(velocity), REACTION_S + 2 / BANDWIDTH
+        needed = min(speed * lag + speed**2 / (2 * braking), FARTHEST)
+        ways = np.arange(0.0, needed + GUARD_SPACING, GUARD_SPACING)
+        blocked = self._around.room(position + np.outer(ways / speed, velocity)) < least
+        if not blocked.any():
+            return speed
+        free = ways[max(int(np.argmax(blocked)) - 1, 0)]
+        return min(float(braking * (math.sqrt(lag**2 + 2 * free / braking) - lag)), speed)

@@ -15,11 +15,11 @@ from autonomy.planning.waypoints import SAME_POINT, Limits, through_waypoints
 TURN_ACCELERATION = 1.5
 """m/s². A turn on the spot stops any motion with it."""
 STALE = 0.05
-"""m. Waypoints are planned again once a correction has moved the next one by so much."""
+"""m. Waypoints are planned again once a correction has moved one that lies ahead by so much."""
 STALE_END = 0.02
 """m. Likewise for the last, when it has been reached."""
 LEAD_S = 1.5
-"""A waypoint that is nearer in time is passed first, so that the new curve need not swerve."""
+"""A waypoint that is nearer in time stays where it is, so that the new curve need not swerve."""
 
 
 def plan(step: steps.Step, start: Floats) -> Trajectory:
@@ -70,9 +70,11 @@ def corrected_waypoints(
             t = tick * dt
             start = trajectory.sample(t)
             if tick and tick % round(LEAD_S / dt) == 0:
-                upcoming = min(int(np.searchsorted(passings, t)), len(points) - 1)
-                off = math.dist(se3.apply(correction(), points[upcoming]), step.points[upcoming])
-                if off > STALE and passings[upcoming] - t > LEAD_S:
+                upcoming, later = np.searchsorted(passings, [t, t + LEAD_S]).tolist()
+                placed = se3.apply(correction(), points[: later + 1])
+                if later < len(points) and math.dist(placed[-1], step.points[later]) > STALE:
+                    kept = [*placed[:-1].tolist(), *step.points[later:]]
+                    step = step.model_copy(update={"points": kept})
                     break
             yield start
         else:

@@ -72,6 +72,9 @@ class Gaze:
         """Turn to `heading` for good, or else stop turning."""
         self._heading, self._settled = heading, True
 
+    def resume(self) -> None:
+        self._settled = False
+
     @property
     def _spare(self) -> float:
         """A wide view need not be used to its edge."""

@@ -69,6 +69,7 @@ class Pilot:
         around: "Surroundings | None" = None,
     ) -> None:
         """`release_ns` is when it is let go in mid-air: inf for never, and None if it stands."""
+        _check(mission, around)
         self.events: list[Event] = []
         self.step: steps.Step | None = None
         self.steps_done = 0
@@ -84,6 +85,7 @@ class Pilot:
         self._gauge, self._charge = BatteryGauge(frame), Charge.GOOD
         self._home: Floats | None = None
         """Where its last take-off ended, in the map's frame."""
+        self._guard: commands.Guard | None = None
         self._rng = stream(0, "planner")
         self._orders = self._fly(mission)
         self._airborne = False
@@ -152,6 +154,7 @@ class Pilot:
                 case steps.Velocity():
                     yield from self._obey(step)
                     if not isinstance(following, steps.Velocity):
+                        self._guard = None
                         yield from self._brake(step.acceleration)
                 case steps.Waypoints() if self._mapping and self._mapping.slam:
                     yield from self._follow_corrected(step)
@@ -199,6 +202,7 @@ class Pilot:
             yield from self._sink_blind()
 
     def _take_off(self, step: steps.Takeoff) -> Orders:
+        self._home = None
         yield from (MOTORS_OFF for _ in self._during(SETTLING_S))
         for _ in self._during(MAX_UNAIDED_S):
             if self._ready():
@@ -240,12 +244,13 @@ class Pilot:
         yield from (Order(Mode.TRAJECTORY, reference) for reference in references)
 
     def _go_to(self, step: steps.Goto) -> Orders:
+        from autonomy.mission.routing import Router
         from autonomy.mission.trip import Trip
 
-        if self._around is None:
-            raise ValueError("goto needs a map")
-        trip = Trip(step, self._reference, self._around, self._now_ns, self.events, self._rng)
-        while order := trip.order(self._now_ns, TICK_S):
+        assert self._around
+        router = Router(step, self._around, self._rng)
+        trip = Trip(router, self._reference, self._around, self._now_ns, self.events)
+        while self._estimate and (order := trip.order(self._now_ns, TICK_S, self._estimate)):
             yield order
         self._reference = trip.reference
         if trip.failure:
@@ -256,13 +261,12 @@ class Pilot:
 
     def _obey(self, step: steps.Velocity) -> Orders:
         share = 1.0
+        guard = self._guard = self._guard or (self._around and commands.Guard(self._around))
         for tick, _ in enumerate(self._during(step.duration)):
             turn_map_est = yaw_of(self._T_map_est())
-            if self._around and tick % GUARD_TICKS == 0:
+            if guard and tick % GUARD_TICKS == 0:
                 command = commands.velocity_of(self._reference, step, turn_map_est)
-                share = commands.safe_share(
-                    self._around, self._reference, command, step.acceleration
-                )
+                share = guard.share(self._reference, command, step.acceleration)
             reference = commands.commanded(self._reference, step, turn_map_est, share, TICK_S)
             yield Order(Mode.VELOCITY, reference)
 
@@ -277,7 +281,8 @@ class Pilot:
         if self.failure or self.mode is Mode.LANDING or not on_its_way:
             return
         self._charge = self._gauge.charge
-        homing = self._charge == Charge.LOW and self._around and self._home is not None
+        can_plan = self._around and not self._around.objection(steps.CLEARANCE)
+        homing = self._charge == Charge.LOW and can_plan and self._home is not None
         plan_of_action = "it lands" if not homing else "it flies home"
         volts = f"{self._gauge.cell_volts:.2f} V a cell at rest"
         reason = f"the battery is {self._charge.name.lower()}, at {volts}"
@@ -335,6 +340,14 @@ class Pilot:
         start_ns = self._now_ns
         while (t := (self._now_ns - start_ns) / NS_PER_S) < duration:
             yield t
+
+
+def _check(mission: Sequence[steps.Step], around: "Surroundings | None") -> None:
+    for i, step in enumerate(mission):
+        if not isinstance(step, steps.Goto):
+            continue
+        if objection := around.objection(step.clearance) if around else "it needs a map":
+            raise steps.UnflyableStep(f"mission.{i}.{step.name}: {objection}")
 
 
 def _braking(estimate: Estimate) -> Trajectory:

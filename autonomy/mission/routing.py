@@ -45,24 +45,26 @@ class Router:
         self.least = hull + KEPT_SHARE * step.clearance
         """A curve that comes nearer than this to a surface is blocked."""
         self.comfort = max(hull + COMFORT, self.radius)
-        self._step, self._around, self._rng = step, around, rng
+        self.step, self._around, self._rng = step, around, rng
         self._is_flat = around.sight.is_flat
+        self._first_height: float | None = None
 
     def search(self, start: Floats) -> Floats | None:
         """A path (n, 3) to the goal, or to a stop on the way. Unseen space is taken to be free.
 
         A slope would lead a flat view through what it cannot see. So its paths are level or plumb.
         """
-        goal = self._target(start)
-        if not self._is_flat or abs(start[2] - goal[2]) <= LEVEL:
-            return self._search(start, goal)
-        climb = np.array([start, np.append(start[:2], goal[2])])
-        if self._is_free(climb) and self._search(climb[1], goal) is not None:
-            return climb
-        under_goal = np.append(goal[:2], start[2])
-        if math.dist(start, under_goal) > LEVEL and self._is_free(np.array([goal, under_goal])):
-            return self._search(start, under_goal)
-        return None
+        if self._first_height is None:
+            self._first_height = float(start[2])
+        for goal in self._targets(start):
+            path = self._in_levels(start, goal) if self._is_flat else self._search(start, goal)
+            if path is not None:
+                return path
+        # It may have come down into a pen, whose walls it could not see from above.
+        back = np.array([start, np.append(start[:2], self._first_height)])
+        if not (self._is_flat and abs(start[2] - back[1, 2]) > LEVEL and self._is_free(back)):
+            return None
+        return None if self._in_levels(back[1], self._targets(start)[0]) is None else back
 
     def mend(self, path: Floats) -> Floats | None:
         """The same way, moved off what has been seen since; None if that does not free it."""
@@ -77,7 +79,7 @@ class Router:
         `rate` is that of the last curve's clock. The new clock takes it over, so that a vehicle
         that creeps does not surge.
         """
-        step = self._step
+        step = self.step
         pull = np.linalg.norm(reference[2, :YAW]) / step.acceleration
         rate = min(max(rate, SLOWEST_CLOCK, float(pull) ** 0.5), 1.0)
         start = reference / rate ** np.arange(len(reference))[:, None]
@@ -102,14 +104,26 @@ class Router:
             return "it is in or too near an obstacle"
         return "no free path leads there"
 
-    def _target(self, start: Floats) -> Floats:
-        """The goal if there is room at it, and else the nearest place that will do for it."""
-        places = self.goal + self._step.tolerance * _ROUND_A_GOAL
+    def _in_levels(self, start: Floats, goal: Floats) -> Floats | None:
+        if abs(start[2] - goal[2]) <= LEVEL:
+            return self._search(start, goal)
+        climb = np.array([start, np.append(start[:2], goal[2])])
+        if self._is_free(climb) and self._search(climb[1], goal) is not None:
+            return climb
+        under_goal = np.append(goal[:2], start[2])
+        if math.dist(start, under_goal) > LEVEL and self._is_free(np.array([goal, under_goal])):
+            return self._search(start, under_goal)
+        return None
+
+    def _targets(self, start: Floats) -> list[Floats]:
+        """The goal if there is room at it, and then the nearest place that will do for it."""
+        places = self.goal + self.step.tolerance * _ROUND_A_GOAL
         has_room = distances(self._around.field_for(places), places) >= self.radius
-        if has_room[0] or not has_room.any():
-            return self.goal
-        places = places[has_room]
-        return np.asarray(places[np.argmin(np.linalg.norm(places - start, axis=1))])
+        others = places[1:][has_room[1:]]
+        if not len(others) or (has_room[0] and self.step.tolerance < self.radius / 2):
+            return [self.goal]
+        nearest = others[np.argmin(np.linalg.norm(others - start, axis=1))]
+        return [self.goal, nearest] if has_room[0] else [nearest]
 
     def _is_free(self, path: Floats) -> bool:
         field = self._around.field_for(path)
@@ -135,7 +149,7 @@ class Router:
             comfort=self.comfort,
             low=low - margin,
             high=high + margin,
-            informed=self._step.planner == "informed-rrt-star",
+            informed=self.step.planner == "informed-rrt-star",
             samples=SAMPLES,
             max_samples=MAX_SAMPLES,
         )

@@ -9,6 +9,7 @@ from autonomy.settings import Count, Number, Point, Settings
 MAX_WAYPOINTS = 10_000
 MAX_PLANNED_RADIUS = 1.1
 """m, of a vehicle with its clearance. The map's distance field reaches a little further."""
+CLEARANCE = 0.12
 MAX_EXPLORED_VOLUME = 1e6
 """m³."""
 Speed = Annotated[Number, Field(ge=0.01, le=50)]
@@ -16,6 +17,10 @@ Acceleration = Annotated[Number, Field(ge=0.01, le=50)]
 Rate = Annotated[Number, Field(ge=-50, le=50)]
 YawRate = Annotated[Number, Field(ge=1, le=720)]
 Heading = Annotated[Number, Field(ge=-3600, le=3600)]
+
+
+class UnflyableStep(ValueError):
+    """The vehicle or its sensors do not suit a step of the mission."""
 
 
 class Step(Settings):
@@ -82,7 +87,7 @@ class Goto(Step):
     """The limit of the plan, m/s². It may brake and dodge harder."""
     yaw_rate_deg: YawRate = 90.0
     """The limit, degrees a second."""
-    clearance: Number = Field(0.12, ge=0.01, le=0.5)
+    clearance: Number = Field(CLEARANCE, ge=0.01, le=0.5)
     """The least gap between a surface and the sphere round the vehicle that a path may have, m."""
     planner: Literal["informed-rrt-star", "rrt-star"] = "informed-rrt-star"
     """`informed-rrt-star` or `rrt-star`."""
@@ -125,7 +130,7 @@ class Explore(Step):
     """The limit of the plan, m/s²."""
     yaw_rate_deg: YawRate = 120.0
     """The limit, degrees a second."""
-    clearance: Number = Field(0.12, ge=0.01, le=0.5)
+    clearance: Number = Field(CLEARANCE, ge=0.01, le=0.5)
     """The least gap between a surface and the sphere round the vehicle that a path may have, m."""
     time_limit: Number | None = Field(None, gt=0, le=86_400)
     """s. It turns for home in time to be back by then, and by the scenario's `time_limit`."""

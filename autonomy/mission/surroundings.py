@@ -11,6 +11,7 @@ from autonomy.mapping.mapper import Mapper
 from autonomy.mapping.occupancy import FREE
 from autonomy.mapping.system import Mapping
 from autonomy.mission.sight import Sight
+from autonomy.mission.steps import MAX_PLANNED_RADIUS
 from autonomy.planning.pacing import Stretch
 
 LEVEL = 0.05
@@ -42,6 +43,17 @@ class Surroundings:
     @property
     def T_map_est(self) -> Floats:
         return self._mapping.T_map_est
+
+    def objection(self, clearance: float) -> str:
+        """Why this vehicle cannot plan its way with that `clearance`; empty if it can."""
+        if self.hull + clearance > MAX_PLANNED_RADIUS:
+            return (
+                f"the vehicle's radius of {self.hull:.2f} m and the clearance may come to "
+                f"{MAX_PLANNED_RADIUS:g} m at most; lower clearance, or use waypoints"
+            )
+        if self.sight.is_blind:
+            return "no laser, depth camera or stereo pair looks level; mount one so"
+        return ""
 
     def field_for(self, p_map: Floats) -> Field:
         """The distance field in which to judge a flight through places (n, 3)."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from autonomy.arrays import Floats
+from autonomy.estimation.interface import Estimate
 from autonomy.geometry import se3, vec3
 from autonomy.geometry.vec3 import ZERO
 from autonomy.messages import NS_PER_S, Event
@@ -13,7 +14,6 @@ from autonomy.mission.corrected import STALE_END, yaw_of
 from autonomy.mission.gaze import Gaze
 from autonomy.mission.orders import Mode, Order
 from autonomy.mission.routing import Router
-from autonomy.mission.steps import Goto
 from autonomy.mission.surroundings import Surroundings
 from autonomy.planning import dodging
 from autonomy.planning.pacing import PacedCurve, Stretch
@@ -38,21 +38,23 @@ SILENT_NS = 1_200_000_000
 """It stands still while the map's sensors have sent nothing for so long..."""
 MAX_SILENT_NS = 10_000_000_000
 """...and gives up after this."""
+HELD_OFF, HELD_NS = 0.3, 2_000_000_000
+"""It gives up when the estimate has been so many metres from the reference for so long."""
 
 
 class Trip:
     def __init__(
         self,
-        step: Goto,
+        router: Router,
         reference: Floats,
         around: Surroundings,
         now_ns: int,
         events: list[Event],
-        rng: np.random.Generator,
     ) -> None:
+        step = router.step
         self.reference, self.failure = reference, ""
         self._step, self._around, self._events = step, around, events
-        self._router = Router(step, around, rng)
+        self._router = router
         self._gaze = Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
         self._curve: PacedCurve | None = None
         """With none, it follows `_command`."""
@@ -61,13 +63,14 @@ class Trip:
         """The curve's corners in the map, and its clock at each."""
         self._room_laid = np.empty(0)
         """At each of the curve's samples, when it was laid."""
-        self._began_ns = self._watch_ns = self._plan_ns = now_ns
+        self._began_ns = self._watch_ns = self._plan_ns = self._followed_ns = now_ns
         self._failures, self._arrived, self._doing = 0, False, ""
 
-    def order(self, now_ns: int, dt: float) -> Order | None:
+    def order(self, now_ns: int, dt: float, estimate: Estimate) -> Order | None:
         """None once it is at rest again: at the goal, or else with a `failure`."""
         if now_ns >= self._watch_ns:
             self._watch_ns = now_ns + WATCH_PERIOD_NS
+            self._check_following(now_ns, estimate)
             self._watch(now_ns)
         before = self.reference
         if self._curve:
@@ -77,12 +80,20 @@ class Trip:
             self.reference = steered(before, self._command, dodging.ACCELERATION, dt)
         yaw_rate = 0.0 if self.failure else self._gaze.rate(now_ns, before[0, YAW])
         turn(self.reference, yaw_rate, dt)
-        if (self.failure or self._arrived) and abs(yaw_rate) < STILL and is_still(self.reference):
+        over = self.failure or (self._arrived and now_ns - self._followed_ns < WATCH_PERIOD_NS)
+        if over and self._command == ZERO and abs(yaw_rate) < STILL and is_still(self.reference):
             self.reference = rest(self.reference[0, :YAW], self.reference[0, YAW])
             return None
         if self._curve:
             return Order(Mode.TRAJECTORY, self.reference)
         return Order(Mode.HOVER if self._command == ZERO else Mode.VELOCITY, self.reference)
+
+    def _check_following(self, now_ns: int, estimate: Estimate) -> None:
+        if math.dist(estimate.position, self.reference[0, :YAW].tolist()) < HELD_OFF:
+            self._followed_ns = now_ns
+        elif now_ns - self._followed_ns > HELD_NS and not self.failure:
+            self.failure, self._curve, self._command = "something holds it back", None, ZERO
+            self.reference = rest(np.array(estimate.position), self.reference[0, YAW])
 
     def _watch(self, now_ns: int) -> None:
         movers = self._around.movers(now_ns, self.reference[0, 2])
@@ -94,9 +105,8 @@ class Trip:
             self._give_up("the sensors that feed the map are silent")
         if self._curve and self._step.tolerance > STALE_END and self._is_there():
             self._curve.halted = True
-        if self.failure or self._arrived:
-            return
-        if now_ns >= self._plan_ns and self._command == ZERO:
+        ending = self.failure or self._arrived
+        if now_ns >= self._plan_ns and self._command == ZERO and not ending:
             self._plan_ns = now_ns + PLAN_PERIOD_NS
             self._review(now_ns)
         if self._curve:
@@ -197,11 +207,11 @@ class Trip:
         """With no curve it hovers, unless somebody would walk into it."""
         around, state = self._around, self.reference[:3, :YAW]
         run_on = 2 / BANDWIDTH * -np.expm1(-dodging.TIMES * BANDWIDTH / 2)
-        if self._arrived or dodging.is_clear(
-            state[0] + np.outer(run_on, state[1]), around.hull, movers
-        ):
+        if dodging.is_clear(state[0] + np.outer(run_on, state[1]), around.hull, movers):
             self._command = ZERO
             return
+        self._arrived = False
+        self._gaze.resume()
         self._report(now_ns, "dodging a person")
         T, R = around.T_map_est, around.T_map_est[:3, :3]
         state, movers = state @ R.T, movers.copy()
@@ -221,10 +231,10 @@ class Trip:
         return bool(speed > 5 * STILL or pull > 30 * STILL)
 
     def _give_up(self, reason: str) -> None:
-        if not self._arrived:
-            self.failure, self._command = self.failure or reason, ZERO
+        if not (self._arrived or self.failure):
+            self.failure = reason
             if self._curve:
-                self._curve.target = 0.0
+                self._curve.halted = True
 
     def _report(self, now_ns: int, doing: str) -> None:
         if doing and doing != self._doing:

@@ -3,6 +3,7 @@
 So the vehicle waits or brakes without leaving the curve that was checked for collisions.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,8 @@ class PacedCurve:
         """Whether it is not to be flown any further."""
         self.time, self.rate, self._change = 0.0, rate, 0.0
         self._trajectory = trajectory
-        # The steepest slope of a double pole's step response is its bandwidth over e.
-        self._bandwidth = min(MAX_BANDWIDTH, np.e * braking / speed)
+        self._braking, self._speed = braking, 0.0
+        """The second is the curve's where it is, at the clock's full rate."""
         count = int(trajectory.duration * speed / SPACING) + 2
         times = np.linspace(0.0, trajectory.duration, count)
         points, velocities = evaluate(trajectory.position, times, 2).transpose(1, 0, 2)
@@ -51,8 +52,14 @@ class PacedCurve:
 
     @property
     def lag(self) -> float:
-        """s. Told to stop, it goes on as far as its present speed takes it in this time."""
+        """s. Told to stop, it goes on at most as far as its present speed takes it in this time."""
         return 2 / self._bandwidth
+
+    @property
+    def _bandwidth(self) -> float:
+        """The steepest slope of a double pole's step response is its bandwidth over e."""
+        speed = self._speed * max(self.rate, self.target)
+        return min(MAX_BANDWIDTH, math.e * self._braking / max(speed, 1e-6))
 
     @property
     def finished(self) -> bool:
@@ -77,6 +84,8 @@ class PacedCurve:
             [0, 0, 3 * rate * self._change, rate**3, 0],
             [0, 0, 0, 0, rate**4],
         ]
-        reference: Floats = np.array(chain_rule) @ self._trajectory.sample(self.time)
+        sample = self._trajectory.sample(self.time)
+        self._speed = math.hypot(*sample[1, :YAW].tolist())
+        reference: Floats = np.array(chain_rule) @ sample
         reference[:, YAW] = 0.0
         return reference

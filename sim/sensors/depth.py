@@ -61,7 +61,10 @@ class DepthSensor:
         return DepthImage(self._name, now_ns, depth, colour)
 
     def calibration(self, error: CalibrationError, rng: np.random.Generator) -> DepthCalibration:
-        return DepthCalibration(**miscalibrated(self._spec, error, rng))
+        spec = self._spec
+        return DepthCalibration(
+            **miscalibrated(spec, error, rng), min_range=spec.min_range, max_range=spec.max_range
+        )
 
     def _read(self, view: DepthView, error: Floats32, tolerance: Floats32) -> Floats32:
         """Depths (h, w), worked out in 1 / depth, to which disparity is proportional."""

@@ -76,8 +76,22 @@ def test_a_paced_curve_stops_on_its_curve_where_it_says_and_keeps_its_derivative
     )
     curve = PacedCurve(trajectory, 2.0, 3.0, 1.0)
     states = [curve.advance(0.001) for _ in range(2000)]
-    curve.target = 0.0
+    curve.target, lag = 0.0, curve.lag
     states = np.array(states + [curve.advance(0.001) for _ in range(4000)])[:, :3, :3]
-    assert curve.time == pytest.approx(2 + curve.lag, abs=0.01)
+    assert 2 + 0.7 * lag < curve.time <= 2 + lag
     assert_allclose(states[-1, 0], trajectory.sample(curve.time)[0, :3])
     assert_allclose(np.diff(states[:, :2], axis=0) / 0.001, states[1:, 1:], atol=0.06)
+
+
+def test_a_correction_reaches_closely_spaced_waypoints_too():
+    closed = se3.pose(np.eye(3), np.array([0, 0.3, 0]))
+    step = steps.Waypoints(points=[(0.5 * i, 0, 1) for i in range(1, 25)])
+    states = []
+
+    def correction():
+        return closed if len(states) > 250 else np.eye(4)
+
+    for reference in corrected_waypoints(step, rest([0, 0, 1], 0), correction, 0.01):
+        states.append(reference[0, :3])
+    x, y, _ = np.transpose(states)
+    assert_allclose(y[x > 7], -0.3, atol=0.02)

@@ -114,3 +114,81 @@ def test_goto_is_refused_with_nothing_to_see_by_or_for_too_large_a_vehicle():
         on_mocap(mission)
     with pytest.raises(InputError, match="lower clearance"):
         on_mocap(mission, vehicle={"type": "hexacopter", "arm_length": 0.6}, **LASER)
+
+
+def test_goto_is_refused_if_no_sensor_looks_level():
+    down = {"sensors.depth0": DEPTH["sensors.depth0"] | {"rotation_deg": [0, 90, 0]}}
+    with pytest.raises(InputError, match="looks level"):
+        on_mocap(["takeoff", {"goto": {"position": [1, 0, 1]}}], **down)
+
+
+def test_a_blinded_depth_camera_stops_it_although_its_frames_still_come():
+    fault = {"sensor": "depth0", "kind": "blackout", "start": 3}
+    flight, ending, _ = go([7, 0, 1.2], room(wall(5.5, 0, 0.1, 3)), DEPTH, faults=[fault])
+    assert (ending.outcome, flight.vehicle.collisions) == ("goal_missed", 0)
+    assert "silent" in ending.reason
+
+
+def test_a_high_speed_limit_does_not_carry_it_into_what_it_finds_late():
+    flight, ending, _ = go([7, 0, 1.2], room(wall(5.5, 0, 0.1, 3)), DEPTH, speed=50)
+    assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
+
+
+def test_a_goal_beyond_an_unseen_ceiling_is_not_reported_as_reached():
+    ceiling = {"centre": [0, 0, 2.05], "size": [3, 3, 0.1]}
+    laser = {"sensors.laser0": {"type": "laser", "position": [0, 0, -0.06]}}
+    _, ending, _ = go([0, 0, 3], room(ceiling), laser)
+    assert ending.outcome != "completed"
+
+
+def test_having_come_down_into_a_pen_it_climbs_out_again():
+    pen = [wall(x, 0, 0.1, 2.4, 1.1) for x in (-1.2, 1.2)]
+    pen += [wall(0, y, 2.4, 0.1, 1.1) for y in (-1.2, 1.2)]
+    mission = [{"takeoff": {"height": 1.8}}, {"goto": {"position": [3, 0, 0.7], "speed": 2}}]
+    flight = on_mocap(mission, world=room(*pen), **LASER)
+    ending, _ = finish(flight)
+    assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
+
+
+def test_a_tolerance_serves_for_a_goal_behind_a_wall_with_plain_rrt_star():
+    flight, ending, log = go([0, 4.8, 1.2], room(), tolerance=2, speed=2, planner="rrt-star")
+    assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
+    assert np.linalg.norm(log.truth.position[-1] - [0, 4.8, 1.2]) < 2.02
+
+
+def test_it_gives_up_at_its_timeout():
+    _, ending, log = go([7, 0, 1.2], room(), timeout=2)
+    assert ending.outcome == "goal_missed" and "2 s" in ending.reason
+    assert log.truth.position[-1, 0] < 3
+
+
+def test_a_correction_on_the_way_moves_where_it_stops(monkeypatch):
+    flight = on_mocap(["takeoff", {"goto": {"position": [5, 0, 1.2]}}], world=room(), **LASER)
+    T_map_est = np.eye(4)
+    monkeypatch.setattr(trip.Surroundings, "T_map_est", T_map_est)
+    while not flight.step():
+        T_map_est[1, 3] = 0.5 * (flight.observed_ns > 5e9)
+    assert_allclose(flight.log().truth.position[-1], [5, -0.5, 1.2], atol=0.04)
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [[([0.4, 0.06, 0], 14)], [([0, 2, 0], 0.8), ([1, 0, 0], 2)]],
+    ids=["at a shallow angle", "after a change of command"],
+)
+def test_velocity_commands_do_not_carry_it_into_a_wall(commands):
+    mission = ["takeoff", *({"velocity": {"linear": v, "duration": t}} for v, t in commands)]
+    y = 0.75 if len(commands) == 1 else 1.9
+    flight = on_mocap(mission, world=room(wall(3, y, 10, 0.1)), **LASER, **{"stack.map": True})
+    _, log = finish(flight)
+    assert y - 0.7 < log.truth.position[:, 1].max() < y - 0.45
+
+
+def test_on_a_critical_battery_it_lands_where_it_is():
+    mission = ["takeoff", {"goto": {"position": [7, 0, 1.2], "speed": 0.4}}, "hover"]
+    battery = {"vehicle.battery": {"capacity_ah": 0.12, "charge": 0.55}}
+    sensors = LASER | {"sensors.battery0": {"type": "battery"}}
+    flight = on_mocap(mission, world=room(), **sensors, **battery)
+    _, log = finish(flight)
+    assert any("critical" in event.text for event in log.events)
+    assert log.truth.position[-1, 0] > 0.5 and log.truth.position[-1, 2] < 0.11
