@@ -16,6 +16,7 @@ from autonomy.estimation.interface import UnsuitableSensors
 from autonomy.estimation.laser import mounting
 from autonomy.estimation.laser.local_map import LocalMap
 from autonomy.estimation.laser.mounting import Motion, Mount
+from autonomy.estimation.laser.standstill import Standstill
 from autonomy.estimation.unscented import POSITION, ROTATION, VELOCITY
 from autonomy.geometry import quat, se2, se3, so3, vec3
 from autonomy.geometry.vec3 import Vec3
@@ -101,6 +102,7 @@ class LaserSource:
         self._scan_ns: int | None = None
         self._track: _Track | None = None
         self._gauge = mounting.NoiseGauge()
+        self._standstill = Standstill(calibration)
         self._lost = self._adrift = False
 
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
@@ -112,6 +114,7 @@ class LaserSource:
             reason = f"no scan for {elapsed_ns / NS_PER_S:.1f} s"
             self._lose(reason, message.stamp_ns - elapsed_ns, events)
         self._scan_ns = message.stamp_ns
+        self._standstill.hold(message.stamp_ns, fusion)
         belief = fusion.at(message.stamp_ns)
         motion = mounting.motion_of(self._mount, belief, fusion, mounting.sweep_time(message))
         pieces = self._pieces(message, belief, motion)
