@@ -8,6 +8,7 @@ import pytest
 
 from autonomy.estimation import ESTIMATORS, UnsuitableSensors
 from autonomy.estimation.laser import surfaces
+from autonomy.estimation.laser.standstill import Standstill
 from autonomy.estimation.laser.storeys import Storeys
 from autonomy.messages import Imu, LaserScan, Range
 from tests.stage import finish, on_mocap
@@ -162,6 +163,12 @@ def test_the_covariance_grows_along_a_bare_corridor_and_holds_the_error():
     assert along > 3 * flown.sigmas[len(flown.times) // 3, 0]
     assert (np.abs(flown.errors) < 3.5 * flown.sigmas)[flown.times > 0.5].all()
     assert "leave a direction open" in flown.events[0]
+
+
+def test_it_stands_still_before_take_off_where_the_walls_leave_a_direction_open(monkeypatch):
+    held = abs(replay("corridor", until=3).errors[-1, 0])
+    monkeypatch.setattr(Standstill, "hold", lambda *_: None)
+    assert held < 0.03 < 0.1 < abs(replay("corridor", until=3).errors[-1, 0])
 
 
 def test_a_half_landing_is_no_storey_and_a_void_is_not_the_floor_below():
