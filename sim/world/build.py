@@ -10,6 +10,7 @@ from sim.world.atmosphere import firelight, flames, smoke_region
 from sim.world.builder import Builder, Span, around
 from sim.world.building import build_building
 from sim.world.forest import build_forest
+from sim.world.house import build_house
 from sim.world.lab import build_lab
 from sim.world.light import illuminate
 from sim.world.materials import FOLIAGE, switched_off
@@ -17,7 +18,20 @@ from sim.world.maze import build_maze, maze_walkers
 from sim.world.ring import build_ring
 from sim.world.scene import Lamp, Person, Scene
 from sim.world.ship import build_ship
-from sim.world.spec import Building, Custom, Forest, Lab, Maze, Ring, Ship, World, WorldSpec
+from sim.world.spec import (
+    Building,
+    Custom,
+    Forest,
+    House,
+    Lab,
+    Maze,
+    Ring,
+    Ship,
+    TwoRooms,
+    World,
+    WorldSpec,
+)
+from sim.world.two_rooms import build_two_rooms
 from sim.world.walls import level_ground
 
 _CYLINDER_SIDES = 20
@@ -33,6 +47,10 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
             build_ship(b, spec)
         case Building():
             build_building(b, spec)
+        case House():
+            build_house(b, spec)
+        case TwoRooms():
+            build_two_rooms(b, spec)
         case Ring():
             build_ring(b, spec)
         case Maze():

@@ -157,6 +157,7 @@ class Builder:
             material=np.searchsorted(used, index).astype(np.int32),
             materials=paint_materials([_MATERIAL_NAMES[i] for i in used], seed),
             lighting=lighting,
+            interior=self.interior,
         )
 
     def to_world(self, points: ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sim.world.scene import Lamp, Lighting
-from sim.world.spec import Building, Outdoors, Sun, WorldSpec
+from sim.world.spec import Glazed, Outdoors, Sun, WorldSpec
 
 _NIGHT = Lighting(ambient=0.0)
 _IN_THE_OPEN = {
@@ -21,7 +21,15 @@ _ROUND_A_BUILDING = {
     "night": _NIGHT,
 }
 """Ambient light is the same indoors and out, so a hazy sun keeps the outdoor shadows readable."""
-_BOUNCE = {"lab": 0.45, "ship": 0.22, "building": 0.3, "ring": 0.45, "maze": 0.45}
+_BOUNCE = {
+    "lab": 0.45,
+    "ship": 0.22,
+    "building": 0.3,
+    "house": 0.3,
+    "two-rooms": 0.45,
+    "ring": 0.45,
+    "maze": 0.45,
+}
 """The ambient light that stands for what walls throw back from a world's own lamps."""
 _NIGHT_BOUNCE = 0.05
 """The most of it under a night sky, since it lights the grounds as well."""
@@ -41,7 +49,7 @@ def illuminate(spec: WorldSpec, lamps: Sequence[Lamp], rng: np.random.Generator)
 
 
 def _daylight(spec: Outdoors, rng: np.random.Generator) -> Lighting:
-    day = (_ROUND_A_BUILDING if isinstance(spec, Building) else _IN_THE_OPEN)[spec.daylight]
+    day = (_ROUND_A_BUILDING if isinstance(spec, Glazed) else _IN_THE_OPEN)[spec.daylight]
     return replace(day, to_sun=_to_sun(spec.sun, rng)) if spec.daylight == "sunny" else day
 
 

@@ -1,5 +1,7 @@
 """The inside of a building's rooms and corridors."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sim.world import furniture
@@ -9,6 +11,8 @@ from sim.world.walls import Opening, remainder, room_sides
 
 CEILING = 2.9
 """m above the floor."""
+STOREY = 3.2
+"""m from floor to floor."""
 PARTITION = 0.15
 """m. The thickness of inner walls."""
 DOOR_WIDTH = 1.1
@@ -35,14 +39,26 @@ def room(b: Builder, width: float, depth: float, number: int, door_on_left: bool
 
     The door is in the wall below y = 0, and the windows are in the wall opposite.
     """
+    door = _DOOR_CENTRE if door_on_left else width - _DOOR_CENTRE
+    hole = open_door(b, door, 1 if door_on_left else -1)
+    furnish(b, width, depth, number, hole.x)
+    return hole
+
+
+def furnish(
+    b: Builder, width: float, depth: float, number: int, door: Span, left_doors: Sequence[Span] = ()
+) -> None:
+    """Furnish a room, clear of a `door` near a corner on y = 0, and of doors on x = 0.
+
+    `left_doors` are measured from the far wall.
+    """
     kind = number % len(_OUTFITS)
     front, right, back, left = room_sides(b, (0, width), (0, depth))
-    door = _DOOR_CENTRE if door_on_left else width - _DOOR_CENTRE
-    hole = _open_door(b, door, 1 if door_on_left else -1)
-    line_wall(left.frame, (0.9, depth - 1.4), _OUTFITS[kind])
+    for span in remainder((0.9, depth - 1.4), left_doors, margin=0.3):
+        line_wall(left.frame, span, _OUTFITS[kind])
     line_wall(right.frame, (1.4, depth - 0.9), _OUTFITS[kind])
     line_wall(back.frame, (0.9, width - 0.9), [furniture.SOFA if kind > 3 else furniture.DESK])
-    for span in remainder((0.1, width - 0.1), [hole.x], margin=0.7):
+    for span in remainder((0.1, width - 0.1), [door], margin=0.7):
         line_wall(front.frame, span, (furniture.CABINET, furniture.POSTER, furniture.BOOKCASE))
     if kind == _MEETING_ROOM and min(width, depth) > 4.4:
         furniture.table(b.at(width / 2 - 0.8, 1.9), 1.6, 0.9, 0.74, "dark_wood")
@@ -50,7 +66,6 @@ def room(b: Builder, width: float, depth: float, number: int, door_on_left: bool
             furniture.chair(b.at(width / 2 + x, 1.75, 0, 180 + b.between(-20, 20)))
             furniture.chair(b.at(width / 2 + x, 2.95, 0, b.between(-20, 20)))
     ceiling_light(b, width / 2, depth / 2, 2.6, 6.0)
-    return hole
 
 
 def dress_corridor(b: Builder, length: float, doors: list[Span]) -> None:
@@ -117,7 +132,7 @@ def _door_frame(b: Builder, x: float) -> Opening:
     return hole
 
 
-def _open_door(b: Builder, x: float, inwards: int) -> Opening:
+def open_door(b: Builder, x: float, inwards: int) -> Opening:
     """A frame, and a leaf hinged on the side nearer the corner and swung into the room."""
     hole = _door_frame(b, x)
     leaf = b.at(x - inwards * (DOOR_WIDTH / 2 + 0.025), 0.03, 0, 90 + inwards * b.between(1, 9))

@@ -107,3 +107,5 @@ class Scene:
     smoke: tuple[Smoke, ...] = ()
     fires: tuple[Fire, ...] = ()
     people: tuple[Person, ...] = ()
+    interior: tuple[tuple[float, float], ...] | None = None
+    """The spans of x, y and z that its outer walls enclose, if it has any."""

@@ -68,8 +68,7 @@ class World(Settings):
     """`false` switches off the world's own lamps and screens, but not those in `lamps`. Forests
     and custom worlds have none. Default true."""
     daylight: Literal["sunny", "overcast", "night"] = "sunny"
-    """Night gives no light at all. No daylight enters a lab, ship, ring or maze. Default
-    sunny."""
+    """Night gives no light at all. Daylight enters rooms only through windows. Default sunny."""
     ambient: Annotated[Number, Field(ge=0, le=100)] = 0.0
     """Even, shadowless light added everywhere; a well-lit room has about 1. Default 0."""
     air_temperature: Annotated[Number, Field(ge=-40, le=60)] = 20.0
@@ -112,6 +111,27 @@ class Indoors(World):
 
     blank_walls: bool = False
     """`true` makes the walls featureless white, with nothing on or against them. Default false."""
+
+
+class Glazed(Indoors, Outdoors):
+    """A world with rooms that have windows."""
+
+    open_windows: (
+        Literal["all"] | Annotated[tuple[Point, ...], Field(max_length=MAX_OPEN_WINDOWS)]
+    ) = ()
+    """The windows that have no glass: `all`, or points in m, each within 1 m of a window's middle.
+    Default none."""
+
+    @field_validator("open_windows", mode="wrap")
+    @classmethod
+    def _all_or_points(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(given)
+        except ValidationError:
+            raise ValueError(
+                f"should be `all`, or a list of at most {MAX_OPEN_WINDOWS} points, "
+                "such as [[-7.5, 6.4, 1.7]]"
+            ) from None
 
 
 class Lab(Indoors):
@@ -158,7 +178,7 @@ class Ship(Indoors):
         return self
 
 
-class Building(Indoors, Outdoors):
+class Building(Glazed):
     """Offices either side of a corridor along +x, a lobby at its start and stairs at its end."""
 
     type: Literal["building"] = "building"
@@ -166,22 +186,6 @@ class Building(Indoors, Outdoors):
     """The number of storeys, each 3.2 m high. Default 2."""
     length: Annotated[Number, Field(ge=8, le=100)] = 24.0
     """m. The x at which the corridor meets the stairwell. Default 24."""
-    open_windows: (
-        Literal["all"] | Annotated[tuple[Point, ...], Field(max_length=MAX_OPEN_WINDOWS)]
-    ) = ()
-    """The windows that have no glass: `all`, or points in m, each within 1 m of a window's middle.
-    Default none."""
-
-    @field_validator("open_windows", mode="wrap")
-    @classmethod
-    def _all_or_points(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return validate(given)
-        except ValidationError:
-            raise ValueError(
-                f"should be `all`, or a list of at most {MAX_OPEN_WINDOWS} points, "
-                "such as [[-7.5, 6.4, 1.7]]"
-            ) from None
 
     @model_validator(mode="after")
     def _is_not_too_big(self) -> Self:
@@ -191,6 +195,20 @@ class Building(Indoors, Outdoors):
                 f"is {MAX_CORRIDOR_LENGTH:g} m; lower one of them"
             )
         return self
+
+
+class House(Glazed):
+    """Three rooms on each floor, and an open stairwell. The origin is the middle of a room."""
+
+    type: Literal["house"] = "house"
+    floors: Annotated[Count, Field(ge=1, le=16)] = 3
+    """The number of storeys, each 3.2 m high. Default 3."""
+
+
+class TwoRooms(Indoors):
+    """A room centred on the origin, and a door to another like it along +y."""
+
+    type: Literal["two-rooms"] = "two-rooms"
 
 
 class Ring(Indoors):
@@ -304,5 +322,6 @@ class Custom(Outdoors):
 
 
 WorldSpec = Annotated[
-    Ship | Building | Ring | Maze | Forest | Lab | Custom, Field(discriminator="type")
+    Ship | Building | House | TwoRooms | Ring | Maze | Forest | Lab | Custom,
+    Field(discriminator="type"),
 ]

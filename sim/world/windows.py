@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sim.errors import InputError
 from sim.world.builder import Builder, Span, around
-from sim.world.spec import Building
+from sim.world.spec import Glazed
 
 HEIGHTS = (0.95, 2.4)
 """m above the floor. The hole in the wall."""
@@ -44,7 +44,7 @@ def frame_window(wall: Builder, x: Span, thickness: float) -> Window:
     return Window(wall, x)
 
 
-def glaze(windows: Sequence[Window], spec: Building) -> None:
+def glaze(windows: Sequence[Window], spec: Glazed) -> None:
     """Put a pane in each of `windows` that `spec` does not leave open."""
     if spec.open_windows == "all":
         return

@@ -11,9 +11,9 @@ from sim.render.queries import Geometry
 from sim.world.build import build_world
 from sim.world.cutaway import find_solids
 from sim.world.materials import FINISHES, paint_materials
-from sim.world.spec import Building, Custom, Forest, Lab, Maze, Ring, Ship
+from sim.world.spec import Building, Custom, Forest, House, Lab, Maze, Ring, Ship
 
-KINDS = ["lab", "ship", "building", "ring", "maze", "forest"]
+KINDS = ["lab", "ship", "building", "house", "two-rooms", "ring", "maze", "forest"]
 
 
 def facing(triangles):
@@ -68,7 +68,7 @@ def test_normals_and_texture_coordinates_are_usable(world, kind):
     assert np.array_equal(np.unique(scene.material), np.arange(len(scene.materials)))
 
 
-@pytest.mark.parametrize("kind", ["lab", "ship", "building", "ring", "maze"])
+@pytest.mark.parametrize("kind", ["lab", "ship", "building", "house", "two-rooms", "ring", "maze"])
 def test_no_two_visible_faces_fight_in_one_plane(world, kind):
     assert exposed_overlaps(world(kind)) == []
 
@@ -78,7 +78,9 @@ def test_faces_that_fight_are_found():
     assert exposed_overlaps(build_world(Custom(boxes=boxes), 1))
 
 
-@pytest.mark.parametrize("spec", [Lab(), Ship(), Building(), Ring(), Maze(), Forest()], ids=KINDS)
+@pytest.mark.parametrize(
+    "spec", [Lab(), Ship(), Building(), Ring(), Maze(), Forest()], ids=lambda spec: spec.type
+)
 def test_the_seed_decides_everything(world, spec):
     first, again, other = world(spec.type, 1), build_world(spec, 1), world(spec.type, 2)
     assert first.triangles.tobytes() == again.triangles.tobytes() != other.triangles.tobytes()
@@ -139,6 +141,7 @@ def test_adding_a_box_leaves_the_rest_of_a_world_alone(world):
         Forest(size=(20, 20), trail=(), tree_density=0, undergrowth=0, relief=0),
         Forest(size=(500, 20), trail=((3, 3),)),
         Building(floors=1, length=8),
+        House(floors=1, blank_walls=True, open_windows="all"),
         Ring(size=(8, 100)),
         Maze(cells=(12, 4), cell_size=2.4),
         Lab(size=(20, 6.4, 12)),

@@ -40,7 +40,9 @@ def disc(centre, radius):
     return grid[np.hypot(*grid.T) <= radius] + centre
 
 
-@pytest.mark.parametrize("kind", ["lab", "ship", "building", "ring", "maze", "forest", "custom"])
+@pytest.mark.parametrize(
+    "kind", ["lab", "ship", "building", "house", "two-rooms", "ring", "maze", "forest", "custom"]
+)
 def test_the_origin_is_level_free_floor(world, kind):
     geometry = Geometry(world(kind).triangles)
     assert floor_heights(geometry, disc((0, 0), 0.4), 1.5) == pytest.approx(0, abs=1e-6)
@@ -116,6 +118,25 @@ def test_the_doorways_of_the_building_lead_into_rooms(world, intruders, seed):
         for door in doors:
             y = sorted([0, side * 2.1])
             assert intruders(building, (door - 0.45, y[0], 0.3), (door + 0.45, y[1], 2.1)) == 0
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_room_of_the_house_has_a_way_to_the_well(world, intruders, seed):
+    house = world("house", seed)
+    assert intruders(house, (4.1, -0.7, 0.01), (6.3, 0.7, 9.1)) == 0
+    for z in 3.2 * np.arange(3):
+        assert intruders(house, (-0.5, -0.5, z + 1e-4), (0.5, 0.5, z + 2.2)) == 0
+        assert intruders(house, (-0.5, -0.45, z + 1.2), (5, 0.45, z + 2.1)) == 0
+        assert intruders(house, (-1.55, 1.1, z + 1.2), (-0.65, 3.4, z + 2.1)) == 0
+        assert intruders(house, (2.5, 0, z + 1.2), (3.4, 3.4, z + 2.1)) == 0
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_door_joins_the_two_rooms(world, intruders, seed):
+    rooms = world("two-rooms", seed)
+    for y in (0, 4.15):
+        assert intruders(rooms, (-0.5, y - 0.5, 1e-4), (0.5, y + 0.5, 2.2)) == 0
+    assert intruders(rooms, (-1.6, 0.8, 1.2), (-0.7, 3.3, 2.1)) == 0
 
 
 @pytest.mark.parametrize(("seed", "size"), [(1, (60, 35)), (2, (60, 35)), (3, (8, 8))])

@@ -1,0 +1,3 @@
+format_version: 1
+description: Three floors of three furnished rooms, joined by an open stairwell
+type: house

@@ -1,0 +1,3 @@
+format_version: 1
+description: Two small furnished rooms, joined by a door
+type: two-rooms
