@@ -6,8 +6,11 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from autonomy.messages import NS_PER_S
 from sim.errors import InputError
+from sim.evaluation.coverage import measure_coverage, surface_to_cover
 from sim.evaluation.initialization import curves
 from sim.evaluation.metrics import measure
 from sim.evaluation.surfaces import measure_map
@@ -86,8 +89,10 @@ def _summarise(
     ending: Ending,
     wall_time_s: float,
 ) -> Summary:
-    metrics = {"collisions": float(flight.vehicle.collisions), **measure(log)}
-    metrics |= measure_map(log, scene)
+    duration_s = flight.observed_ns / NS_PER_S
+    surface = surface_to_cover(spec, scene, np.array(flight.calibration.start.position))
+    metrics = {"collisions": float(flight.vehicle.collisions), "duration_s": duration_s}
+    metrics |= measure(log) | measure_map(log, scene) | measure_coverage(log, surface)
     checks = {key: _judge(check, metrics.get(key)) for key, check in spec.checks.items()}
     return Summary(
         name=name,
@@ -97,7 +102,7 @@ def _summarise(
         outcome=ending.outcome,
         reason=ending.reason,
         seed=spec.seed,
-        sim_time_s=flight.observed_ns / NS_PER_S,
+        sim_time_s=duration_s,
         wall_time_s=wall_time_s,
         sensors_used={key: sensor.type for key, sensor in sorted(spec.sensors.items())},
         metrics=metrics,

@@ -13,6 +13,7 @@ from sim.summary import Ending
 
 METRICS = {
     "collisions": "Touches other than the landing gear on the ground",
+    "duration_s": "The length of the flight, in simulated time",
     "distance_m": "The length of the true path, from the first estimate on",
     "final_error_m": "The estimate's position error at the end, with no alignment",
     "drift_percent": "`final_error_m` over `distance_m`, on a path of 1 m or more",
@@ -40,6 +41,7 @@ METRICS = {
     "loop_closures": "The loop closures that SLAM believes at the end",
     "false_closures": "Those of them that are off by over 0.3 m or 5°, plus their own 3σ",
     "map_precision_percent": "The occupied voxels within 0.15 m of a true surface, unaligned",
+    "coverage_percent": "With `explore`: the [visible surface](methods/coverage.md) that is mapped",
 }
 """† Over the mission without its starts and landings. ‡ Likewise, and on the worst axis."""
 

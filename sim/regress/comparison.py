@@ -45,10 +45,11 @@ ERRORS = {
 }
 """Higher is worse."""
 
-MERITS = {"map_precision_percent": Floor(3.0)}
+MERITS = {"map_precision_percent": Floor(3.0), "coverage_percent": Floor(1.0)}
 """Lower is worse. The tolerance is a share of what the baseline lacks of 100 %."""
 
 TRAITS = {
+    "duration_s": Floor(2.0),
     "distance_m": Floor(0.2),
     "max_speed_m_s": Floor(0.1),
     "mean_speed_m_s": Floor(0.05),

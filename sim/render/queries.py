@@ -32,7 +32,7 @@ class Geometry:
     def clearance(self, p: Floats, limit: float) -> float:
         """The distance from `p` (3,) to the nearest triangle, or `limit` if that is less."""
         no_list = np.empty(0, np.int32)
-        return _search(*self.bvh[:3], as_vec(p), float(limit), new_stack(), no_list)[0]
+        return search(*self.bvh[:3], as_vec(p), float(limit), new_stack(), no_list)[0]
 
     def are_near(self, points: Floats, reach: float) -> Bools:
         """Which `points` (n, 3) are within `reach` of any triangle."""
@@ -57,7 +57,7 @@ class Geometry:
     def _near(self, p: Floats, radius: float) -> Ints32:
         found = np.empty(256, np.int32)
         while True:
-            count = _search(*self.bvh[:3], as_vec(p), float(radius), new_stack(), found)[1]
+            count = search(*self.bvh[:3], as_vec(p), float(radius), new_stack(), found)[1]
             if count <= len(found):
                 return found[:count]
             found = np.empty(count, np.int32)
@@ -170,7 +170,7 @@ def _hit_range(origin: Vec, direction: Vec, b: Vec, c: Vec) -> float:
 
 
 @entry
-def _search(
+def search(
     boxes: Floats32,
     links: Ints32,
     triangles: Floats32,
@@ -243,4 +243,4 @@ def _mark_near(
     near: Bools,
 ) -> None:
     for i in range(len(points)):
-        near[i] = _search(boxes, links, triangles, row(points, i), reach, stack, no_list)[1] > 0
+        near[i] = search(boxes, links, triangles, row(points, i), reach, stack, no_list)[1] > 0

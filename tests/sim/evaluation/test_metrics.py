@@ -47,7 +47,8 @@ def test_metrics_of_known_errors():
     of_the_estimator = {name for name in METRICS if name.startswith("init_")} | {"max_unaided_s"}
     of_the_atlas = {name for name in METRICS if name.startswith(("slam_", "map_"))}
     of_the_atlas |= {"loop_closures", "false_closures"}
-    assert set(result) == set(METRICS) - {"collisions"} - of_the_estimator - of_the_atlas
+    of_the_flight = {"collisions", "duration_s", "coverage_percent"}
+    assert set(result) == set(METRICS) - of_the_flight - of_the_estimator - of_the_atlas
     expected = {
         "distance_m": 25,
         "final_error_m": 0.5,
