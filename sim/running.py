@@ -6,14 +6,13 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from autonomy.messages import NS_PER_S
 from sim.errors import InputError
-from sim.evaluation.coverage import measure_coverage, surface_to_cover
+from sim.evaluation.exploration import coverage_curves, measure_coverage
 from sim.evaluation.initialization import curves
 from sim.evaluation.metrics import measure
 from sim.evaluation.surfaces import measure_map
+from sim.evaluation.watching import WatchedFlight
 from sim.flight import Flight
 from sim.formats.recording import Recorder
 from sim.formats.run_folder import RunFolder
@@ -44,7 +43,7 @@ def run(
     spec = load_scenario(scenario, overrides, seed)
     try:
         scene = build_world(spec.world, spec.seed)
-        flight = Flight(spec, scene)
+        flight = WatchedFlight(spec, scene)
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from None
     folder = RunFolder(out)
@@ -73,7 +72,7 @@ def run(
 def fly(scenario: Scenario, name: str, with_curves: bool = True) -> Summary:
     """The flight that `run` makes, with no folder. Raises `InputError` if it cannot be flown."""
     scene = build_world(scenario.world, scenario.seed)
-    flight = Flight(scenario, scene)
+    flight = WatchedFlight(scenario, scene)
     ending, wall_time_s = step_to_the_end(flight.step, lambda: None, threading.Event())
     log = flight.log()
     summary = _summarise(name, scenario, scene, flight, log, ending, wall_time_s)
@@ -90,9 +89,8 @@ def _summarise(
     wall_time_s: float,
 ) -> Summary:
     duration_s = flight.observed_ns / NS_PER_S
-    surface = surface_to_cover(spec, scene, np.array(flight.calibration.start.position))
     metrics = {"collisions": float(flight.vehicle.collisions), "duration_s": duration_s}
-    metrics |= measure(log) | measure_map(log, scene) | measure_coverage(log, surface)
+    metrics |= measure(log) | measure_map(log, scene) | measure_coverage(log)
     checks = {key: _judge(check, metrics.get(key)) for key, check in spec.checks.items()}
     return Summary(
         name=name,
@@ -112,7 +110,7 @@ def _summarise(
 
 def _with_curves(summary: Summary, log: Log) -> Summary:
     """They can take a sixth of a short flight's time."""
-    return summary.model_copy(update={"curves": curves(log)})
+    return summary.model_copy(update={"curves": curves(log) | coverage_curves(log)})
 
 
 def _judge(check: Check, value: float | None) -> CheckResult:

@@ -5,9 +5,9 @@ from scipy.spatial import KDTree
 
 from autonomy.arrays import Bools, Floats
 from autonomy.mission.steps import Explore
+from sim.evaluation.growth import Growth
 from sim.evaluation.reach import Box
 from sim.evaluation.visibility import Surface, visible_surface
-from sim.log import Log
 from sim.scenario.schema import Scenario
 from sim.vehicle.hull import hull_of
 from sim.world.scene import Scene
@@ -30,16 +30,22 @@ def surface_to_cover(scenario: Scenario, scene: Scene, start: Floats) -> Surface
 
 def covered(surface: Surface, centres: Floats) -> Bools:
     """Which samples (n,) the occupied voxels with these `centres` (m, 3) cover."""
+    return _are_covered(surface.points, centres)
+
+
+def coverage_over_time(surface: Surface, growth: Growth) -> Floats:
+    """(looks,) % covered by those voxels of the final map that had been occupied by each look."""
+    starts = np.searchsorted(growth.first_look, np.arange(1, len(growth.looks_ns)))
+    missed, counts = surface.points, []
+    for centres in np.split(growth.centres, starts):
+        missed = missed[~_are_covered(missed, centres)]
+        counts.append(len(surface.points) - len(missed))
+    return 100 * (np.array(counts) / len(surface.points))
+
+
+def _are_covered(points: Floats, centres: Floats) -> Bools:
     tree = KDTree(centres, balanced_tree=False)
-    return np.asarray(tree.query(surface.points, distance_upper_bound=COVERED_WITHIN)[0] < np.inf)
-
-
-def measure_coverage(log: Log, surface: Surface | None) -> dict[str, float]:
-    """`coverage_percent`, if there was anything to cover. Without a map it is 0."""
-    if surface is None or not len(surface.points):
-        return {}
-    centres = log.voxels.occupied() if log.voxels else np.empty((0, 3))
-    return {"coverage_percent": 100 * float(covered(surface, centres).mean())}
+    return np.asarray(tree.query(points, distance_upper_bound=COVERED_WITHIN)[0] < np.inf)
 
 
 def _box(step: Explore, scene: Scene, start: Floats) -> Floats:

@@ -104,7 +104,8 @@ def _directions() -> Floats:
     """(RAYS, 3) unit vectors spread evenly over z > 0. The first is z itself."""
     drop, turn = _evenly(RAYS).T
     across = np.sqrt(1 - (1 - drop) ** 2)
-    return np.c_[across * np.cos(math.tau * turn), across * np.sin(math.tau * turn), 1 - drop]
+    angle = math.tau * turn
+    return np.column_stack([across * np.cos(angle), across * np.sin(angle), 1 - drop])
 
 
 @entry

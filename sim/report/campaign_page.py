@@ -23,6 +23,7 @@ _CURVES = {
         "A curve with one dip lets the nonlinear solver descend from the linear solution.",
         ("Linear solution", "Truth"),
     ),
+    "coverage_percent": ("Coverage (%)", "Over each flight's own duration.", ("Start", "End")),
 }
 _STATISTICS = {
     "mean": "Mean",

@@ -23,6 +23,13 @@ COLOURS = {
     "Occupied": "#262c38",
     "Free": "#ffffff",
     "Unknown": "#dfe3ea",
+    "Floor": "#ffffff",
+    "Particles": "#5b95db",
+    "Active": "#f07b12",
+    "Path": "#00a37a",
+    "Vehicle": "#00694e",
+    "Goals": "#a3259b",
+    "Next goal": "#d0342c",
     "Start": "#0f8a5f",
     "End": "#8a2bb8",
     "Band": "rgba(18, 97, 196, 0.13)",
@@ -83,17 +90,17 @@ def motion_charts(log: Log, clock: Clock) -> list[Chart]:
     charts = []
     if log.truth and log.desired:
         miss = np.linalg.norm(state_errors(log.desired, log.truth).position, axis=1)
-        line = _line("Distance", "m", clock.seconds(log.desired.stamps_ns), miss, COLOURS["True"])
-        figure = {"data": [line], "layout": {"yaxis": {"rangemode": "tozero"}}}
+        trace = line("Distance", "m", clock.seconds(log.desired.stamps_ns), miss, COLOURS["True"])
+        figure = {"data": [trace], "layout": {"yaxis": {"rangemode": "tozero"}}}
         charts.append(Chart("Tracking error (m)", "true from desired position", figure))
     speeds, heights = [], []
     for name, track in (("True", log.truth), ("Estimated", log.estimate), ("Desired", log.desired)):
         if track:
             times = clock.seconds(track.stamps_ns)
-            heights.append(_line(name, "m", times, track.position[:, 2], COLOURS[name]))
+            heights.append(line(name, "m", times, track.position[:, 2], COLOURS[name]))
             if track.velocity is not None:
                 speed = np.linalg.norm(track.velocity, axis=1)
-                speeds.append(_line(name, "m/s", times, speed, COLOURS[name]))
+                speeds.append(line(name, "m/s", times, speed, COLOURS[name]))
     if is_planar(log):
         heights.clear()
     for title, lines in (("Speed (m/s)", speeds), ("Height z (m)", heights)):
@@ -119,7 +126,7 @@ def slam_chart(log: Log, corrected: Track, closures_ns: Ints, clock: Clock) -> C
     traces, notes = [], []
     for name, error in errors.items():
         distance = np.linalg.norm(error, axis=1)
-        traces.append(_line(name, "m", times, distance, COLOURS[name]))
+        traces.append(line(name, "m", times, distance, COLOURS[name]))
         if len(known := distance[~np.isnan(distance)]):
             notes.append(f"{name.lower()} {quantity(np.sqrt(np.mean(known**2)), 'm', 2)} rms")
     marks = {
@@ -195,7 +202,7 @@ def _error_chart(name: str, unit: str, times: Floats, error: Floats, bound: Floa
     reach = float(np.percentile(bound[bounded], _BAND_PERCENTILE)) if bounded.any() else 0.0
     note = "no truth: 3σ only"
     if known.any():
-        traces.append(_line("Error", unit, times, error, COLOURS["True"]))
+        traces.append(line("Error", unit, times, error, COLOURS["True"]))
         settling = (np.abs(error) <= bound) & (bound > 2 * reach)
         reach = float(np.abs(error[known & ~settling]).max(initial=reach))
         inside = np.floor(1000 * np.mean(np.abs(error[known]) <= bound[known])) / 10
@@ -206,8 +213,12 @@ def _error_chart(name: str, unit: str, times: Floats, error: Floats, bound: Floa
     return Chart(f"{name} ({unit})", note, figure)
 
 
-def _line(name: str, unit: str, times: Floats, values: Floats, colour: str) -> Json:
-    times, values = thinned(times, values)
+def line(
+    name: str, unit: str, times: Floats, values: Floats, colour: str, steady: bool = True
+) -> Json:
+    """A curve. If its rate is `steady`, it is thinned, and broken where rows are missing."""
+    if steady:
+        times, values = thinned(times, values)
     return {
         "name": name,
         "mode": "lines" if len(times) > 1 else "markers",

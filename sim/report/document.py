@@ -38,6 +38,7 @@ def write_document(path: Path | str, title: str, sections: list[str], plots: Jso
 </main>
 <script type="application/json" id="plots">{data}</script>
 <script>{plotly_js}</script>
+<script>{assets.joinpath("replay.js").read_text("utf-8")}</script>
 <script>{assets.joinpath("page.js").read_text("utf-8")}</script>
 </body>
 </html>
@@ -79,10 +80,10 @@ def html_table(kind: str, headings: Sequence[str], rows: Iterable[str]) -> str:
     return f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
 
 
-def colour_key(lines: Iterable[str], areas: Iterable[str] = ()) -> str:
+def colour_key(lines: Iterable[str], areas: Iterable[str] = (), dots: Iterable[str] = ()) -> str:
     items = (
         f'<span><i class="{kind}" style="background: {COLOURS[name]}"></i>{name}</span>'
-        for kind, names in (("line", lines), ("area", areas))
+        for kind, names in (("line", lines), ("dot", dots), ("area", areas))
         for name in names
     )
     return f'<p class="key">{"".join(items)}</p>'

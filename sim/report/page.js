@@ -1,7 +1,7 @@
 // Draws the figures that a report embeds, and sets data-drawn on the body when all are done.
 "use strict";
 
-const { duration, figures } = JSON.parse(document.getElementById("plots").textContent);
+const { duration, figures, captions } = JSON.parse(document.getElementById("plots").textContent);
 const rootStyle = getComputedStyle(document.documentElement);
 const muted = rootStyle.getPropertyValue("--muted");
 const rule = rootStyle.getPropertyValue("--rule");
@@ -198,9 +198,10 @@ function drawPlan(plot, { data }) {
 
 async function drawAll() {
   const hasWebGl = Boolean(document.createElement("canvas").getContext("webgl"));
+  if (captions?.length) captionSlider(captions);
   for (const [id, figure] of Object.entries(figures)) {
     await new Promise((resume) => setTimeout(resume)); // lets the browser show what it has so far
-    const drawFlat = figure.kind === "floor" ? drawFloor : duration === undefined ? drawStatistic : drawChart;
+    const drawFlat = { floor: drawFloor, replay: drawReplay }[figure.kind] ?? (duration === undefined ? drawStatistic : drawChart);
     const draw = id !== "flight" ? drawFlat : hasWebGl ? drawFlight : drawPlan;
     await draw(document.getElementById(id), figure);
   }

@@ -10,11 +10,13 @@ import numpy as np
 import PIL.Image
 
 from autonomy.messages import DepthImage, Event, ThermalImage
+from sim.evaluation.exploration import ExplorationLog
 from sim.log import Log
 from sim.pictures import FARTHEST, Frame, picture_of
 from sim.report import charts
 from sim.report.atlas import AtlasView
 from sim.report.document import Figures, card, colour_key, table, write_document
+from sim.report.exploration import progress_charts, replay
 from sim.report.flight_view import flight_view
 from sim.report.plans import STATES, floor_plans, sort_links
 from sim.report.scenery import WorldPreview
@@ -46,6 +48,7 @@ def write_report(
             header(summary),
             checks_card(summary),
             page.flight(world_preview),
+            page.exploration(),
             page.atlas(),
             page.frames(),
             page.errors(),
@@ -65,6 +68,7 @@ class _Page:
         self._log = log
         self._clock = clock
         self._figures = Figures()
+        self._captions: list[str] = []
         self._atlas = AtlasView.of(log)
         false_closures = self._atlas.events(clock) if self._atlas else []
         self._events = sorted(log.events + false_closures, key=lambda event: event.stamp_ns)
@@ -72,7 +76,11 @@ class _Page:
         del self._events[MAX_EVENTS // 2 : -MAX_EVENTS // 2]
 
     def plots(self) -> Json:
-        return {"duration": self._clock.duration_s, "figures": self._figures}
+        return {
+            "duration": self._clock.duration_s,
+            "figures": self._figures,
+            "captions": self._captions,
+        }
 
     def flight(self, world: WorldPreview | None) -> str:
         if self._atlas and charts.is_planar(self._log):
@@ -88,6 +96,29 @@ class _Page:
             controls += _buttons("voxels", ["Map", "No map"], "Map")
         body = f'<div class="controls">{controls}</div><div class="plot" id="flight"></div>'
         return card("Flight", "Drag to turn; click, then scroll to zoom.", body)
+
+    def exploration(self) -> str:
+        log, clock = self._log, self._clock
+        if not isinstance(log, ExplorationLog):
+            return ""
+        has_particles = any(len(snapshot.particles) for snapshot in log.snapshots)
+        body = colour_key(["Particles", "Active"]) if has_particles else ""
+        body += self._figures.grid(progress_charts(log, clock), "pair")
+        if self._atlas:
+            plans, self._captions = replay(log, self._atlas, clock)
+            last = len(self._captions) - 1
+            body += (
+                f'<div class="slider"><input type="range" id="time" aria-label="Time" max="{last}" '
+                f'value="{last}" autocomplete="off"><output id="moment" for="time"></output></div>'
+            )
+            dots = ["Vehicle", "Next goal", "Goals"] + ["Particles"] * has_particles
+            body += colour_key(["Path"], ["Occupied", "Floor", "Unknown"], dots)
+            body += self._figures.grid(plans, "floors")
+        note = (
+            "Move the slider to see the map grow. A goal's arrow is the way to look from it, "
+            "and a round goal is a look all round."
+        )
+        return card("Exploration", note, body)
 
     def atlas(self) -> str:
         if (view := self._atlas) is None:

@@ -29,12 +29,12 @@ _LINE_WIDTHS = {"True": 4, "Estimated": 1.2, "Corrected": 1.5}
 
 def floor_plans(view: AtlasView, clock: Clock) -> list[Chart]:
     """From the lowest up, all to one scale."""
-    low, high = _extent(view)
-    paths = {name: _spaced(track) for name, track in view.tracks().items()}
+    low, high = extent(view)
+    paths = {name: spaced(track) for name, track in view.tracks().items()}
     ends = view.link_ends()
     charts = []
     for number, (storey, plan) in enumerate(view.floors):
-        traces = [_path(name, track, storey, clock) for name, track in paths.items()]
+        traces = [path_trace(name, track, storey, clock) for name, track in paths.items()]
         here = storey.holds(ends[:, 0, 2]) | storey.holds(ends[:, 1, 2])
         traces += [_links(name, view, rows, clock) for name, rows in sort_links(view, here).items()]
         traces.sort(key=lambda trace: _DRAWING_ORDER.index(trace["name"]))
@@ -44,11 +44,14 @@ def floor_plans(view: AtlasView, clock: Clock) -> list[Chart]:
             "images": [_image(plan)] if plan else [],
             "plot_bgcolor": COLOURS["Unknown" if plan else "Free"],
         }
-        title = "Plan" if storey.floor is None else f"Floor {number}, at z = {storey.floor:z.1f} m"
         note = "cut from z = {:z.1f} to {:z.1f} m".format(*storey.band) if plan else ""
         figure = {"kind": "floor", "data": traces, "layout": layout}
-        charts.append(Chart(title, note.replace("-", "−"), figure))
+        charts.append(Chart(floor_title(number, storey), note.replace("-", "−"), figure))
     return charts
+
+
+def floor_title(number: int, storey: Storey) -> str:
+    return "Plan" if storey.floor is None else f"Floor {number}, at z = {storey.floor:z.1f} m"
 
 
 def sort_links(view: AtlasView, chosen: Bools | bool = True) -> dict[str, Ints]:
@@ -64,7 +67,7 @@ def segments(ends: Floats) -> Floats:
     return np.asarray(np.insert(ends, 2, np.nan, axis=1).reshape(-1, ends.shape[2]).T)
 
 
-def _extent(view: AtlasView) -> tuple[list[float], list[float]]:
+def extent(view: AtlasView) -> tuple[list[float], list[float]]:
     """The walls and the true path, or else the corrected one. Stray free space may be cut off."""
     parts = [(view.log.truth or view.path).position[:, :2]]
     for _, plan in view.floors:
@@ -78,7 +81,7 @@ def _extent(view: AtlasView) -> tuple[list[float], list[float]]:
     return (low - margin).tolist(), (high + margin).tolist()
 
 
-def _spaced(track: Track) -> Track:
+def spaced(track: Track) -> Track:
     """Poses at even distances along the path, so that its shape survives however long it took."""
     track = track.rows(np.abs(track.position).max(axis=1) < LARGEST_DRAWN)
     moves = np.diff(track.position, axis=0, prepend=track.position[:1])
@@ -87,7 +90,8 @@ def _spaced(track: Track) -> Track:
     return track.rows(np.diff(along // step, append=np.inf) > 0)
 
 
-def _path(name: str, track: Track, storey: Storey, clock: Clock) -> Json:
+def path_trace(name: str, track: Track, storey: Storey, clock: Clock) -> Json:
+    """The parts of `track` that are on one storey."""
     here = storey.holds(track.position[:, 2])
     # One row after each visit stays, as the break in the line.
     rows = here | np.roll(here, 1)

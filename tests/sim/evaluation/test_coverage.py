@@ -1,14 +1,13 @@
 """Coverage in worlds of boxes, whose visible areas have closed forms."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from autonomy.mapping.interface import Atlas
 from autonomy.mission.steps import Explore
 from sim.evaluation import reach
-from sim.evaluation.coverage import covered, measure_coverage, surface_to_cover
+from sim.evaluation.coverage import covered, surface_to_cover
+from sim.evaluation.exploration import ExplorationLog, coverage_curves, measure_coverage
+from sim.evaluation.growth import Growth
 from sim.evaluation.reach import REACHED, Box, reachable
 from sim.evaluation.visibility import Surface, visible_surface
 from sim.log import Log
@@ -68,6 +67,12 @@ def places(scene, radius=RADIUS, box=WIDE, start=START):
     return lattice.origin + lattice.spacing * np.argwhere(lattice.states >= REACHED)
 
 
+def explored(surface, centres, first_look):
+    """The log of a map that was looked at after 0, 5 and 10 s."""
+    growth = Growth(np.arange(3) * 5 * 10**9, centres, np.array(first_look))
+    return ExplorationLog.of(Log(None, None, None), surface, growth)
+
+
 def test_only_the_inside_of_a_room_is_seen_and_it_is_sampled_evenly():
     surface = visible_surface(room(), START, RADIUS, WIDE)
     assert surface.area == pytest.approx(ROOM_AREA, rel=0.005)
@@ -116,7 +121,8 @@ def test_nothing_is_seen_by_a_sphere_that_fits_nowhere_or_in_a_box_that_it_canno
     for radius, box in ((1.6, WIDE), (RADIUS, outside)):
         surface = visible_surface(room(), START, radius, box)
         assert surface.area == 0
-        assert measure_coverage(Log(None, None, None), surface) == {}
+        log = explored(surface, np.zeros((1, 3)), [0])
+        assert measure_coverage(log) == coverage_curves(log) == {}
 
 
 def test_a_coarse_lattice_does_not_leak_through_walls(monkeypatch):
@@ -148,10 +154,13 @@ def test_a_map_of_half_the_room_covers_half_and_a_rim():
     surface = surface_to_cover(scenario, room(lambda b: b.enclose(*ROOM)), START)
     grid = np.mgrid[-20:41, -40:41, 0:61].reshape(3, -1).T
     centres = 0.05 * grid[(grid[:, 0] == -20) | (abs(grid[:, 1]) == 40) | (grid[:, 2] % 60 == 0)]
-    log = Log(None, None, None, atlas=Atlas(None, SimpleNamespace(occupied=lambda: centres), ()))
+    log = explored(surface, centres, np.where(centres[:, 0] < -0.99, 1, 2))
     expected = 50 + 100 * 0.2 * 2 * (4 + 3) / ROOM_AREA
-    assert measure_coverage(log, surface) == {"coverage_percent": pytest.approx(expected, abs=0.3)}
-    assert measure_coverage(Log(None, None, None), surface) == {"coverage_percent": 0}
+    assert measure_coverage(log) == {"coverage_percent": pytest.approx(expected, abs=0.3)}
+    end_wall = 100 * (4 * 3 + 0.2 * 2 * (4 + 3)) / ROOM_AREA
+    curve = coverage_curves(log)["coverage_percent"]
+    assert curve[::50] == pytest.approx([0, end_wall, expected], abs=0.3)
+    assert measure_coverage(explored(surface, np.empty((0, 3)), [])) == {"coverage_percent": 0}
 
 
 def test_a_voxel_covers_what_is_within_20_cm_of_its_centre():

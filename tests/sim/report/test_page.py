@@ -16,7 +16,6 @@ from autonomy.mapping.pose_graph import Closure, PoseGraph
 from autonomy.messages import Event, Image
 from sim.evaluation.errors import poses
 from sim.log import Log, Track
-from sim.report import write_report
 from sim.report.charts import COLOURS
 from sim.summary import CheckResult, Summary
 
@@ -68,30 +67,6 @@ def circle(start_ns=0):
         sensor_stamps={"imu0": stamps, "cam0": np.delete(stamps[::5], range(121, 140))},
         frames=[Image("cam0", int(t), np.full((40, 60), 99, np.uint8)) for t in stamps[::1000]],
     )
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens a report, and afterwards checks that it raised no error and asked for nothing."""
-    page = browser.new_page()
-    path = tmp_path / "report.html"
-    problems = []
-    page.on("console", lambda entry: entry.type == "error" and problems.append(entry.text))
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("request", lambda r: r.url == path.as_uri() or problems.append(r.url))
-
-    def open_report(summary, log, world=None, width=1200, script=""):
-        write_report(path, summary, log, world)
-        page.set_viewport_size({"width": width, "height": 800})
-        page.add_init_script(script)
-        page.goto(path.as_uri(), wait_until="commit")
-        page.wait_for_selector("body[data-drawn]", timeout=120_000)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        return page
-
-    yield open_report
-    page.close()
-    assert problems == []
 
 
 def chart(page, title):
