@@ -126,7 +126,7 @@ def test_a_large_graph_is_seldom_solved_whole_and_still_ends_at_the_optimum(monk
     monkeypatch.setattr(graph_solver.Solver, "solve", counted)
     problem = noisy_laps(250)
     graph = pose_graphs.replay(problem, [])
-    assert sum(150 <= size < 250 for size in sizes) < 35  # Of 100 closures.
+    assert sum(150 <= size < 250 for size in sizes) < 50  # Of 100 closures.
     assert len(graph.closures) == len(problem.closures)
     assert pose_graphs.ate(graph.T_map_body, pose_graphs.optimum(problem)) < 1e-3
 

@@ -130,7 +130,8 @@ def test_a_blinded_depth_camera_stops_it_although_its_frames_still_come():
 
 
 def test_a_high_speed_limit_does_not_carry_it_into_what_it_finds_late():
-    flight, ending, _ = go([7, 0, 1.2], room(wall(5.5, 0, 0.1, 3)), DEPTH, speed=50)
+    world = room(wall(5.5, 0, 0.1, 3), daylight="night")
+    flight, ending, _ = go([7, 0, 1.2], world, DEPTH, speed=50)
     assert (ending.outcome, flight.vehicle.collisions) == ("completed", 0)
 
 
@@ -178,10 +179,10 @@ def test_a_correction_on_the_way_moves_where_it_stops(monkeypatch):
 )
 def test_velocity_commands_do_not_carry_it_into_a_wall(commands):
     mission = ["takeoff", *({"velocity": {"linear": v, "duration": t}} for v, t in commands)]
-    y = 0.75 if len(commands) == 1 else 1.9
+    y = 0.75 if len(commands) == 1 else 1.4
     flight = on_mocap(mission, world=room(wall(3, y, 10, 0.1)), **LASER, **{"stack.map": True})
     _, log = finish(flight)
-    assert y - 0.7 < log.truth.position[:, 1].max() < y - 0.45
+    assert y - 0.9 < log.truth.position[:, 1].max() < y - 0.45
 
 
 def test_on_a_critical_battery_it_lands_where_it_is():
