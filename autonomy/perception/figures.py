@@ -64,17 +64,21 @@ class Figure(NamedTuple):
     """m. The laser's z."""
     evidence: int
     """The grade of evidence that it moves: it stands partly in space that was free."""
+    bulge: float
+    """m by which the middle third of its hits lies before the line through the other two."""
+    is_detached: bool
+    """Whether it joins nothing on either side, and has a background on one at least."""
 
 
 def find_figures(origin: Floats, sweep: Sweep, evidence: Ints) -> list[Figure]:
     """The figures in `sweep`. `evidence` (n,) grades whether the place of each hit was free."""
     spans = np.empty((len(sweep.hit), 2), np.int64)
-    shapes = np.empty((len(sweep.hit), 7))
+    shapes = np.empty((len(sweep.hit), 9))
     count = _cut(origin, sweep, evidence, spans)
     count = _describe(origin, sweep, evidence, spans[:count], shapes)
     return [
-        Figure(complex(x, y), width, (spot_x, spot_y, spot_z), float(origin[2]), int(grade))
-        for x, y, width, spot_x, spot_y, spot_z, grade in shapes[:count].tolist()
+        Figure(complex(x, y), width, (a, b, c), float(origin[2]), int(grade), bulge, bool(detached))
+        for x, y, width, a, b, c, grade, bulge, detached in shapes[:count].tolist()
     ]
 
 
@@ -185,7 +189,7 @@ def _append(sweep: Sweep, first: int, last: int, spans: Ints, count: int) -> int
 
 @kernel
 def _describe(origin: Floats, sweep: Sweep, evidence: Ints, spans: Ints, shapes: Floats) -> int:
-    """Fill `shapes` (n, 7) with centre, width, spot and evidence. Gives how many."""
+    """Fill `shapes` (n, 9) with the fields of a `Figure`, less `seen_from`. Gives how many."""
     count = 0
     for index in range(len(spans)):
         first, last = spans[index, 0], spans[index, 1]
@@ -193,8 +197,7 @@ def _describe(origin: Floats, sweep: Sweep, evidence: Ints, spans: Ints, shapes:
         total, spot = 0j, first
         hits = hints = proofs = 0
         for beam in range(first, last + 1):
-            # The background shows between an arm and the trunk.
-            if sweep.hit[beam] and _apart(sweep, first, beam) <= WIDEST:
+            if _belongs(sweep, first, beam):
                 total += _place(sweep, beam)
                 hits += 1
                 hints += evidence[beam] >= HINT
@@ -207,8 +210,45 @@ def _describe(origin: Floats, sweep: Sweep, evidence: Ints, spans: Ints, shapes:
         for axis in range(3):
             shapes[count, 3 + axis] = sweep.ends[spot, axis]
         shapes[count, 6] = PROOF if proofs >= FEWEST_HITS else HINT * (hints >= FEWEST_HITS)
+        shapes[count, 7] = _bulge(sweep, first, last, hits)
+        before, after = _gap(origin, sweep, first, first - 1), _gap(origin, sweep, last, last + 1)
+        shapes[count, 8] = min(abs(before), abs(after)) > LIMB_GAP and max(before, after) > 0
         count += 1
     return count
+
+
+@kernel
+def _belongs(sweep: Sweep, first: int, beam: int) -> bool:
+    """Whether a beam within a span hit the figure. The background shows beside an arm."""
+    return sweep.hit[beam] and _apart(sweep, first, beam) <= WIDEST
+
+
+@kernel
+def _bulge(sweep: Sweep, first: int, last: int, hits: int) -> float:
+    """Of a span with so many `hits`, 3 or more, whose beams go anticlockwise."""
+    third, seen = hits // 3, 0
+    right = middle = left = 0j
+    for beam in range(first, last + 1):
+        if _belongs(sweep, first, beam):
+            if seen < third:
+                right += _place(sweep, beam) / third
+            elif seen < hits - third:
+                middle += _place(sweep, beam) / (hits - 2 * third)
+            else:
+                left += _place(sweep, beam) / third
+            seen += 1
+    return ((middle - right) * (left - right).conjugate()).imag / abs(left - right)
+
+
+@kernel
+def _gap(origin: Floats, sweep: Sweep, beam: int, other: int) -> float:
+    """How far the hit of `beam` is from that of its neighbour; negative if that is the nearer."""
+    if not 0 <= other < len(sweep.hit):
+        return 0.0
+    if not sweep.hit[other]:
+        return math.inf
+    behind = _range(origin, sweep, other) - _range(origin, sweep, beam)
+    return math.copysign(_apart(sweep, beam, other), behind)
 
 
 @kernel

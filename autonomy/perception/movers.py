@@ -6,6 +6,7 @@ Places and velocities in plan are complex numbers, x + iy.
 import math
 from collections import deque
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,16 @@ class _Case(NamedTuple):
 
 CASES = (_Case(3, PROOF, 0.12), _Case(4, PROOF, 0.15), _Case(5, HINT, 0.25))
 """The weaker the evidence, the longer the walk that must bear it out."""
+LONG_CASE = _Case(8, HINT, 0.5)
+"""For what looks like a body only in part, such as someone who brushes a wall."""
+RECENT = 5
+"""Sightings, over which a track is compared with the height of its slice."""
+LEAST_BULGE = 0.012
+"""m. A flatter figure may be the edge of a shelf or of a step, unless it is as narrow as a head."""
+HEAD_WIDTH = 0.2
+"""m."""
+RAIL_WIDTH, UNEVEN_RAIL = 0.3, 0.12
+"""m. A figure narrower than the first is taken for a handrail if its width jumps by the second."""
 WITNESSES = 2
 SLOWEST, FASTEST = 0.35, 3.0
 """m/s. Anything slower is standing, and nothing faster becomes a mover."""
@@ -135,7 +146,7 @@ class _Track:
         self.time = self._seen = now
         self.place, self.velocity = figure.centre, 0j
         self._pp, self._pv, self._vv = POSITION_NOISE**2, 0.0, SPEED_PRIOR**2
-        self.trail = deque([figure], maxlen=CASES[-1].sightings)
+        self.trail = deque([figure], maxlen=LONG_CASE.sightings)
         self._walked = -math.inf
         """s. When it was last seen walking."""
 
@@ -183,12 +194,41 @@ class _Track:
     def _is_walking(self) -> bool:
         if self.trail[-1].evidence < HINT or abs(self.velocity) < SLOWEST:
             return False
+        trail = list(self.trail)
         if self.is_mover(self.time):
             # A slice through stairs also moves as the laser tilts, which dodging it would keep up.
-            heights = [figure.spot[2] for figure in self.trail]
-            travel = abs(self.trail[-1].centre - self.trail[0].centre)
-            return travel >= STAIRS_RUN * (max(heights) - min(heights))
-        return abs(self.velocity) <= FASTEST and any(_meets(list(self.trail), c) for c in CASES)
+            return _outruns_its_slice(trail[-RECENT:])
+        if abs(self.velocity) > FASTEST:
+            return False
+        if any(_meets(trail, case) and _is_a_body(trail, case.sightings) for case in CASES):
+            return True
+        return _meets(trail, LONG_CASE) and _outruns_its_slice(trail) and _is_half_a_body(trail)
+
+
+def _outruns_its_slice(trail: list[Figure]) -> bool:
+    """Whether it went further than a slope would, for the heights at which it was hit."""
+    heights = [figure.spot[2] for figure in trail]
+    return abs(trail[-1].centre - trail[0].centre) >= STAIRS_RUN * (max(heights) - min(heights))
+
+
+def _is_a_body(trail: list[Figure], sightings: int) -> bool:
+    """Whether it is detached and not flat in all but one of its last `sightings`, and no rail."""
+    judged, recent = trail[-sightings:], trail[-RECENT:]
+    shaped = (
+        f.is_detached and (abs(f.bulge) > LEAST_BULGE or f.width < HEAD_WIDTH) for f in judged
+    )
+    if sum(shaped) < sightings - 1:
+        return False
+    if median(figure.width for figure in recent) >= RAIL_WIDTH:
+        return True
+    even = all(abs(after.width - before.width) <= UNEVEN_RAIL for before, after in pairwise(judged))
+    return even and _outruns_its_slice(recent)
+
+
+def _is_half_a_body(trail: list[Figure]) -> bool:
+    """Whether it is round or narrow in all sightings but one, or else detached."""
+    rounded = sum(figure.bulge > LEAST_BULGE or figure.width < HEAD_WIDTH for figure in trail)
+    return max(rounded, sum(figure.is_detached for figure in trail)) >= len(trail) - 1
 
 
 def _meets(trail: list[Figure], case: _Case) -> bool:

@@ -22,7 +22,7 @@ def follow(people, duration, walls=ROOM, laser=lambda t: (0j, 1.3)):
     for tick in range(round(10 * duration) + 1):
         (eye, z), ranges = laser(tick / 10), np.full(len(FAN), np.inf)
         with np.errstate(divide="ignore", invalid="ignore"):
-            for a, b in walls:
+            for a, b in walls(tick / 10) if callable(walls) else walls:
                 reach, share = (cross(a - eye, v) / cross(FAN, b - a) for v in (b - a, FAN))
                 ranges = np.fmin(
                     ranges, np.where((reach > 0) & (abs(share - 0.5) <= 0.5), reach, np.inf)
@@ -98,4 +98,19 @@ def test_a_slope_that_the_laser_climbs_past_is_no_mover(monkeypatch):
 
     assert count() == 0
     monkeypatch.setattr(movers, "STAIRS_RUN", 0.0)
+    assert count() > 0
+
+
+@pytest.mark.parametrize("x", [3, 6.85], ids=["in the open", "along a wall"])
+def test_the_edge_of_a_shelf_that_the_sweep_grazes_is_no_mover(monkeypatch, x):
+    """As the laser tilts, the part of a level edge that it meets slides along that edge."""
+
+    def count():
+        found = follow(
+            lambda t: [], 0.6, lambda t: [*ROOM, (x + 1j * t - 0.25j, x + 1j * t + 0.25j)]
+        )
+        return sum(len(rows) for rows, _ in found)
+
+    assert count() == 0
+    monkeypatch.setattr(movers, "_is_a_body", lambda *_: True)
     assert count() > 0
