@@ -1,5 +1,6 @@
 """From a scan and a map to an edge of the pose graph."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,17 @@ UNSEEN_SIGMA = np.array([10.0, 10.0, 2.0])
 """m, m and rad, in a direction of which a scan says nothing."""
 EDGE_TILT_SIGMA = 0.003
 """rad, of the change in roll and pitch along an edge."""
+GATE = 16.27
+"""The χ² that an honest error with three degrees of freedom exceeds once in a thousand times."""
 WINDOW_SIGMAS = 3.0
 LEAST_WINDOW = Window(0.3, 0.05)
 WIDEST_WINDOW = Window(6.0, 0.8)
 SEARCH_SPREAD = 0.1
 """m. How far the search's answer misplaces a point."""
+CLOSE_SPREAD = 0.02
+"""m. The same of the expected pose, if that is right."""
+RIVAL_SHARE = 0.8
+"""A match there is a rival with this share of the inliers of the search's."""
 
 _X_Y_YAW = np.ix_([3, 4, 2], [3, 4, 2])
 """Where they are in an edge's covariance."""
@@ -35,20 +42,36 @@ class Planar(NamedTuple):
     """(3, 3) of x and y along the other frame's axes, and yaw."""
 
 
-def refine(keyframe: Keyframe, rise: float, target: Outline, guess: Floats) -> tuple[Planar, float]:
+def refine(
+    keyframe: Keyframe, rise: float, target: Outline, guess: Floats, spread: float = SEARCH_SPREAD
+) -> tuple[Planar, float]:
     """By ICP, the pose of a keyframe that is `rise` m above the target, and its inlier share."""
     pieces = keyframe.seen.pieces.copy()
     pieces[:, outline.Z] += rise
-    match = icp.align_pieces(pieces, outline.grid_of(target.pieces), guess, SEARCH_SPREAD)
+    match = icp.align_pieces(pieces, outline.grid_of(target.pieces), guess, spread)
     covariance = np.asarray(np.linalg.inv(match.information + np.diag(UNSEEN_SIGMA**-2)), float)
     return Planar(match.pose, covariance + np.diag(MATCH_SIGMA**2)), match.inlier_share
 
 
+def rival(
+    keyframe: Keyframe, rise: float, target: Outline, expected: Floats, found: Planar, share: float
+) -> Planar | None:
+    """A match close to the `expected` pose that contradicts the one `found`, and is about as good.
+
+    Stairs that are seen from a step higher fit themselves a tread further on, and may outnumber
+    the walls. `share` is of the inliers of `found`.
+    """
+    if math.dist(expected[:2], found.pose[:2]) < WINDOW_SIGMAS * CLOSE_SPREAD:
+        return None
+    close, close_share = refine(keyframe, rise, target, expected, CLOSE_SPREAD)
+    difference = _difference(close, found)
+    surprise = difference @ np.linalg.solve(close.covariance + found.covariance, difference)
+    return close if surprise > GATE and close_share >= RIVAL_SHARE * share else None
+
+
 def fuse(a: Planar, b: Planar) -> Planar:
-    difference = b.pose - a.pose
-    difference[2] = se2.wrap(difference[2])
     gain = a.covariance @ np.linalg.inv(a.covariance + b.covariance)
-    return Planar(a.pose + gain @ difference, gain @ b.covariance)
+    return Planar(a.pose + gain @ _difference(a, b), gain @ b.covariance)
 
 
 def window(covariance: Floats) -> Window:
@@ -73,3 +96,9 @@ def spatial(
     into_body = adjoints(se3.inverse(T_turn))
     T_earlier_later = se3.inverse(earlier.T_level_body) @ T_levels @ later.T_level_body
     return T_earlier_later, into_body @ covariance @ into_body.T
+
+
+def _difference(a: Planar, b: Planar) -> Floats:
+    difference = b.pose - a.pose
+    difference[2] = se2.wrap(difference[2])
+    return difference

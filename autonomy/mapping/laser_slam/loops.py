@@ -96,4 +96,6 @@ def verify(layers: Layers, candidate: Candidate) -> Closure | None:
     planar, share = edges.refine(later, rise, target, found.pose)
     if share < MIN_INLIER_SHARE or share * len(later.seen.pieces) < MIN_INLIERS:
         return None
+    if edges.rival(later, rise, target, candidate.guess, planar, share):
+        return None
     return Closure(node, newest, *edges.spatial(earlier, later, planar, rise, rise_sigma**2))

@@ -106,7 +106,10 @@ class LaserSlam:
         )
         guess = step.pose if found.rival > loops.MAX_RIVAL * found.score else found.pose
         matched, share = edges.refine(keyframe, rise, target, guess)
-        return edges.fuse(step, matched) if share >= MIN_INLIER_SHARE else step
+        if share < MIN_INLIER_SHARE:
+            return step
+        rival = edges.rival(keyframe, rise, target, step.pose, matched, share)
+        return edges.fuse(step, rival or matched)
 
     def _recognise(self, image: Image | ColourImage) -> None:
         """Give the image to the newest keyframe, and try the place that looks most like it."""

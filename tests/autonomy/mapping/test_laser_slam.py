@@ -7,7 +7,7 @@ from autonomy.calibration import Calibration, CameraCalibration, MountCalibratio
 from autonomy.estimation.interface import Estimate
 from autonomy.geometry import se2
 from autonomy.mapping.history import PoseHistory
-from autonomy.mapping.laser_slam import keyframes, loops
+from autonomy.mapping.laser_slam import edges, keyframes, loops
 from autonomy.mapping.laser_slam.search import Window, search
 from autonomy.mapping.laser_slam.slam import LaserSlam
 from autonomy.messages import Image, LaserScan
@@ -112,6 +112,21 @@ def test_matching_to_the_map_takes_out_the_estimators_drift():
         walk.variance += 0.05**2
     assert np.linalg.norm(walk.slam.graph.T_est_body[-1][:2, 3] - pose[:2]) > 0.15
     assert walk.error(pose) < 0.06
+
+
+def test_stairs_seen_from_higher_up_do_not_drag_the_map(monkeypatch):
+    def error():
+        walk, hall = Walk(), polygon((-2, -2.4), (5, -2.4), (5, 2.4), (-2, 2.4))
+        for step in range(2):
+            x = 2 + 0.28 * step
+            flights = np.array([[(x, -2.4), (x, -0.4)], [(x, 0.4), (x, 2.4)]])
+            pose = np.array([0.6 * step, 0, 0])
+            walk.visit(np.concatenate([hall, flights]), pose, altitude=1.5 + 0.16 * step)
+        return walk.error(pose)
+
+    assert error() < 0.02
+    monkeypatch.setattr(edges, "rival", lambda *_: None)
+    assert error() > 0.15
 
 
 def test_scans_close_a_loop_in_position_and_in_height():
