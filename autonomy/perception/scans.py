@@ -55,11 +55,17 @@ def level(
 
 
 def on_walls(
-    scan: LaserScan, T_frame_laser: Floats, sweep: Sweep, clearance: float | None = None
+    scan: LaserScan,
+    T_frame_laser: Floats,
+    sweep: Sweep,
+    clearance: float | None = None,
+    band: float = BAND,
+    tilt_error: float = TILT_ERROR,
 ) -> Bools:
     """Which ends (n,) of the scan's `sweep` are hits on neither floor nor ceiling.
 
     `clearance` is the laser's height over the floor, for a scan whose mirror does not tell it.
+    `band` and `tilt_error` are as `BAND` and `TILT_ERROR`.
     """
     upright = float(T_frame_laser[2, 2])
     below, above = _distance(scan.down, upright), _distance(scan.up, upright)
@@ -68,8 +74,9 @@ def on_walls(
     elif above is None and len(scan.up):
         above = math.inf  # The sky.
     x, y, z = (sweep.ends - T_frame_laser[:3, 3]).T
-    margin = MARGIN + TILT_ERROR * np.sqrt(x * x + y * y)
-    lowest, highest = -_band(clearance if below is None else below, margin), _band(above, margin)
+    margin = MARGIN + tilt_error * np.sqrt(x * x + y * y)
+    lowest = -_band(clearance if below is None else below, margin, band)
+    highest = _band(above, margin, band)
     return np.asarray(sweep.hit & (z >= lowest) & (z <= highest))
 
 
@@ -88,10 +95,10 @@ def _distance(beams: Floats32, upright: float) -> float | None:
     return _median(heard) * abs(upright) if len(heard) else None
 
 
-def _band(distance: float | None, margin: Floats) -> Floats | float:
+def _band(distance: float | None, margin: Floats, band: float) -> Floats | float:
     if distance is None:
         return BLIND_BAND
-    return np.asarray(np.maximum(np.minimum(distance - margin, BAND), IN_PLANE))
+    return np.asarray(np.maximum(np.minimum(distance - margin, band), IN_PLANE))
 
 
 def _median(values: Floats32) -> float:

@@ -1,6 +1,7 @@
 """Matches scans to the local map, and feeds the filter poses relative to a cloned keyframe."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,6 +15,7 @@ from autonomy.estimation.filter import FusionFilter
 from autonomy.estimation.fused import the_imu
 from autonomy.estimation.interface import UnsuitableSensors
 from autonomy.estimation.laser import mounting
+from autonomy.estimation.laser.levelling import Levelling
 from autonomy.estimation.laser.local_map import LocalMap
 from autonomy.estimation.laser.mounting import Motion, Mount
 from autonomy.estimation.laser.standstill import Standstill
@@ -53,10 +55,15 @@ MAPPING_PERIOD_NS = 190_000_000
 POSITION_DRIFT = 1.5e-3
 YAW_DRIFT = 1.5e-4
 """Of the map as it is extended: m and rad, per √m of travel."""
+MAX_SEAM = 0.05
+"""m. A wall that is further than about this from its place in the map is not matched to it."""
 JOLT = 0.3
 """m/s. The σ added to the velocity of a filter that refuses matches even to a young map.
 The fault is then its own: the vehicle may have been hit."""
 YOUNG_NS = 2_000_000_000
+FICKLE_MAPS, FICKLE_NS = 3, 10_000_000_000
+"""Where so many maps were given up within so long, a young one does not count as aiding the
+filter. Any scan fits the one before it, so the estimate could run away from map to map."""
 WALL_PIECES = 20
 """So many pieces that face one way are a wall, and not people."""
 MAX_OVERSIGHTS = 12
@@ -103,6 +110,9 @@ class LaserSource:
         self._track: _Track | None = None
         self._gauge = mounting.NoiseGauge()
         self._standstill = Standstill(calibration)
+        at_rest = calibration.start and calibration.start.at_rest
+        self._levelling = None if at_rest else Levelling(self._mount, NAME, KEYFRAME)
+        self._given_up_ns: deque[int] = deque(maxlen=FICKLE_MAPS)
         self._lost = self._adrift = False
 
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
@@ -116,6 +126,12 @@ class LaserSource:
         self._scan_ns = message.stamp_ns
         self._standstill.hold(message.stamp_ns, fusion)
         belief = fusion.at(message.stamp_ns)
+        if self._levelling and not self._levelling.is_over(belief):
+            aided = self._levelling.follow(message, belief, fusion)
+            if self._levelling.failures > MAX_FAILURES:
+                self._lose("scans do not fit each other", message.stamp_ns, events)
+            return aided
+        self._levelling = None
         motion = mounting.motion_of(self._mount, belief, fusion, mounting.sweep_time(message))
         pieces = self._pieces(message, belief, motion)
         if len(pieces) < MIN_PIECES:
@@ -127,7 +143,7 @@ class LaserSource:
             self._start(pieces, belief, fusion)
             return False
         self._report(failure, message.stamp_ns, events)
-        return not failure and self._holds(fusion.at(message.stamp_ns), events)
+        return not (failure or self._lost) and self._holds(fusion.at(message.stamp_ns), events)
 
     def _pieces(self, scan: LaserScan, belief: Belief, motion: Motion) -> Floats:
         """The walls in a level frame that has the tracked planar pose, and the world's heights."""
@@ -193,7 +209,8 @@ class LaserSource:
             return
         if track.open_ended:
             # Along a bare corridor, what was just mapped is tied to this pose and no earlier one.
-            fusion.add(Clone(stamp_ns, NAME, KEYFRAME, _drift(travel, np.zeros(3))))
+            noise = _drift(travel, np.zeros(3)) + _seam(belief)
+            fusion.add(Clone(stamp_ns, NAME, KEYFRAME, noise))
             track.map_key = pose
         else:
             arm = belief.value(KEYFRAME)[POSITION:] - position
@@ -205,11 +222,18 @@ class LaserSource:
             self._track.failures = self._track.failures + 1 if failure else 0
             if self._track.failures >= MAX_FAILURES:
                 self._track = None
+                self._given_up_ns.append(stamp_ns)
+                failure += ", and no map lasts here" if self._is_fickle() else ""
         if self._track is None:
             self._lose(failure, stamp_ns, events)
         elif self._lost and not failure:
-            self._lost = False
-            events.append(Event(stamp_ns, NAME, "tracking again"))
+            self._lost = self._is_fickle() and stamp_ns - self._track.start_ns < YOUNG_NS
+            if not self._lost:
+                events.append(Event(stamp_ns, NAME, "tracking again"))
+
+    def _is_fickle(self) -> bool:
+        stamps_ns = self._given_up_ns
+        return len(stamps_ns) == FICKLE_MAPS and stamps_ns[-1] - stamps_ns[0] < FICKLE_NS
 
     def _holds(self, belief: Belief, events: list[Event]) -> bool:
         """Whether a match that was fused keeps the estimate from running away."""
@@ -259,6 +283,22 @@ def _drift(travel: float, arm: Floats) -> Floats:
     swing = YAW_DRIFT * np.array([0.0, 0.0, 1.0, -arm[1], arm[0], 0.0])
     shift = POSITION_DRIFT * np.array([0.0, 0.0, 0.0, 1.0, 1.0, 0.0])
     return np.asarray(travel * (np.outer(swing, swing) + np.diag(shift**2)))
+
+
+def _seam(belief: Belief) -> Floats:
+    """The covariance (6, 6) of the older walls from a new keyframe, along the open direction.
+
+    Without it, the error gathered since they were mapped would pass for a sudden speed when they
+    come back into view.
+    """
+    key = belief.layout.entries((KEYFRAME,))
+    x, y, _ = belief.mean[POSITION:VELOCITY] - belief.mean[key[POSITION:]]
+    entries = [POSITION, POSITION + 1, key[POSITION], key[POSITION + 1], key[ROTATION + 2]]
+    from_key = np.array([[1, 0, -1, 0, y], [0, 1, 0, -1, -x]])
+    covariance = from_key @ belief.covariance[np.ix_(entries, entries)] @ from_key.T
+    variances, axes = np.linalg.eigh(covariance)
+    along = np.array([0.0, 0.0, 0.0, *axes[:, -1], 0.0])
+    return np.asarray(min(variances[-1], MAX_SEAM**2) * np.outer(along, along))
 
 
 @kernel

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from autonomy.estimation import ESTIMATORS, UnsuitableSensors
-from autonomy.estimation.laser import surfaces
+from autonomy.estimation.laser import levelling, source, surfaces
 from autonomy.estimation.laser.standstill import Standstill
 from autonomy.estimation.laser.storeys import Storeys
 from autonomy.messages import Imu, LaserScan, Range
-from tests.stage import finish, on_mocap
+from tests.stage import finish, on_mocap, prepare
 
 SENSORS = {
     "imu0": {"type": "imu", "rotation_deg": [90, 0, 30]},
@@ -169,6 +169,52 @@ def test_it_stands_still_before_take_off_where_the_walls_leave_a_direction_open(
     held = abs(replay("corridor", until=3).errors[-1, 0])
     monkeypatch.setattr(Standstill, "hold", lambda *_: None)
     assert held < 0.03 < 0.1 < abs(replay("corridor", until=3).errors[-1, 0])
+
+
+def test_a_wall_that_comes_back_into_view_gives_no_sudden_speed(monkeypatch):
+    """For two seconds only the side walls are seen. The end wall then seems 3 cm nearer."""
+
+    def hidden(m):
+        if isinstance(m, LaserScan) and m.stamp_ns > 4e9:
+            angles = m.first_angle + m.angle_step * np.arange(len(m.ranges))
+            ahead = np.abs(np.sin(angles)) < 0.9
+            nearer = m.ranges - 0.03 / np.cos(angles) if m.stamp_ns > 6e9 else np.inf
+            return m._replace(ranges=np.where(ahead, nearer, m.ranges).astype(np.float32))
+        return m
+
+    def jump():
+        flown = replay("hall", hidden, until=7)
+        return np.ptp(flown.errors[flown.times > 5.9, 0])
+
+    with_seam = jump()
+    monkeypatch.setattr(source, "MAX_SEAM", 0.0)
+    assert with_seam < 0.045 < 0.09 < jump()
+
+
+def test_it_counts_as_unaided_where_no_map_lasts(monkeypatch):
+    def shaken(m):
+        if isinstance(m, LaserScan) and m.stamp_ns > 2e9:
+            return m._replace(first_angle=m.first_angle + 0.03 * (m.stamp_ns // 700_000_000 % 2))
+        return m
+
+    flown = replay("hall", shaken, until=9)
+    assert flown.estimates[-1].unaided_s > 3
+    assert flown.events[-1].endswith("no map lasts here")
+    monkeypatch.setattr(source, "FICKLE_NS", 0)
+    assert max(estimate.unaided_s for estimate in replay("hall", shaken, until=9).estimates) < 1
+
+
+def test_it_finds_its_tilt_after_a_throw(monkeypatch):
+    def error():
+        start = {"type": "thrown", "position": [0, 0, 1.8], "speed": 2, "tilt_deg": 10}
+        hall = {"type": "custom", "boxes": walls(12, 8)}
+        scene = {"world": hall, "start": start, "mission": [{"hover": {"duration": 1}}]}
+        _, log = finish(prepare("laser-maze", scene))
+        return np.linalg.norm(log.estimate.position[-1] - log.truth.position[-1])
+
+    assert error() < 0.2
+    monkeypatch.setattr(levelling, "MAX_MATCHES", 0)
+    assert error() > 1
 
 
 def test_a_half_landing_is_no_storey_and_a_void_is_not_the_floor_below():
