@@ -64,9 +64,13 @@ def rival(
     if math.dist(expected[:2], found.pose[:2]) < WINDOW_SIGMAS * CLOSE_SPREAD:
         return None
     close, close_share = refine(keyframe, rise, target, expected, CLOSE_SPREAD)
-    difference = _difference(close, found)
-    surprise = difference @ np.linalg.solve(close.covariance + found.covariance, difference)
-    return close if surprise > GATE and close_share >= RIVAL_SHARE * share else None
+    return close if surprise(close, found) > GATE and close_share >= RIVAL_SHARE * share else None
+
+
+def surprise(a: Planar, b: Planar) -> float:
+    """The χ² of the difference between two measurements of one pose."""
+    difference = _difference(a, b)
+    return float(difference @ np.linalg.solve(a.covariance + b.covariance, difference))
 
 
 def fuse(a: Planar, b: Planar) -> Planar:

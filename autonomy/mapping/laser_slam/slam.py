@@ -27,6 +27,9 @@ LOCAL_NODES = 10
 """A keyframe is matched to the map of so many before it."""
 MIN_INLIER_SHARE = 0.3
 """With a worse match, the estimator's step stands."""
+STEP_GATE = 50.0
+"""So it does if the χ² between the two is more. No closure could undo such an edge, since the
+graph trusts it. The gate is wide because an estimator that slips does not always know."""
 STEP_SIGMA = np.array([0.02, 0.02, 0.005])
 """m, m and rad: the error of the estimator's step, beyond what its covariance admits."""
 CLIMB_SIGMA, CLIMB_SIGMA_SHARE = 0.005, 0.03
@@ -108,8 +111,8 @@ class LaserSlam:
         matched, share = edges.refine(keyframe, rise, target, guess)
         if share < MIN_INLIER_SHARE:
             return step
-        rival = edges.rival(keyframe, rise, target, step.pose, matched, share)
-        return edges.fuse(step, rival or matched)
+        matched = edges.rival(keyframe, rise, target, step.pose, matched, share) or matched
+        return edges.fuse(step, matched) if edges.surprise(step, matched) < STEP_GATE else step
 
     def _recognise(self, image: Image | ColourImage) -> None:
         """Give the image to the newest keyframe, and try the place that looks most like it."""

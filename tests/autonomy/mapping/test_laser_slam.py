@@ -7,7 +7,7 @@ from autonomy.calibration import Calibration, CameraCalibration, MountCalibratio
 from autonomy.estimation.interface import Estimate
 from autonomy.geometry import se2
 from autonomy.mapping.history import PoseHistory
-from autonomy.mapping.laser_slam import edges, keyframes, loops
+from autonomy.mapping.laser_slam import edges, keyframes, loops, slam
 from autonomy.mapping.laser_slam.search import Window, search
 from autonomy.mapping.laser_slam.slam import LaserSlam
 from autonomy.messages import Image, LaserScan
@@ -114,9 +114,13 @@ def test_matching_to_the_map_takes_out_the_estimators_drift():
     assert walk.error(pose) < 0.06
 
 
-def test_stairs_seen_from_higher_up_do_not_drag_the_map(monkeypatch):
+@pytest.mark.parametrize("walls_in_view", [True, False])
+def test_stairs_seen_from_higher_up_do_not_drag_the_map(monkeypatch, walls_in_view):
+    """Walls across the way give a rival match. With none, only the estimator's step objects."""
+
     def error():
-        walk, hall = Walk(), polygon((-2, -2.4), (5, -2.4), (5, 2.4), (-2, 2.4))
+        far = 5 if walls_in_view else 500
+        walk, hall = Walk(), polygon((-far, -2.4), (far, -2.4), (far, 2.4), (-far, 2.4))
         for step in range(2):
             x = 2 + 0.28 * step
             flights = np.array([[(x, -2.4), (x, -0.4)], [(x, 0.4), (x, 2.4)]])
@@ -125,7 +129,10 @@ def test_stairs_seen_from_higher_up_do_not_drag_the_map(monkeypatch):
         return walk.error(pose)
 
     assert error() < 0.02
-    monkeypatch.setattr(edges, "rival", lambda *_: None)
+    monkeypatch.setattr(slam, "STEP_GATE", np.inf)
+    if walls_in_view:
+        assert error() < 0.02
+        monkeypatch.setattr(edges, "rival", lambda *_: None)
     assert error() > 0.15
 
 
