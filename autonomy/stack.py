@@ -1,5 +1,6 @@
 """The flight stack as a whole: messages in, rotor speeds out."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -38,10 +39,14 @@ class Stack:
         calibration: Calibration,
         release_ns: float | None = None,
         mapping: Mapping | None = None,
+        deadline_ns: float = math.inf,
     ) -> None:
-        """`release_ns` is when it is let go in mid-air: inf for never, and None if it stands."""
+        """`release_ns` is when it is let go in mid-air: inf for never, and None if it stands.
+
+        An exploration turns for home in time to be down by `deadline_ns`.
+        """
         around = _surroundings(mapping, calibration, frame) if mapping else None
-        self.pilot = Pilot(mission, frame, release_ns, mapping, around)
+        self.pilot = Pilot(mission, frame, release_ns, mapping, around, deadline_ns)
         self.estimate: Estimate | None = None
         """What the position loop last flew on."""
         self.order = MOTORS_OFF

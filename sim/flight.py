@@ -155,9 +155,8 @@ def _stack(scenario: Scenario, calibration: Calibration, release_ns: float | Non
     controller = CONTROLLERS[scenario.stack.controller](airframe)
     mapping = scenario.stack.mapping(calibration, scenario.navigates)
     try:
-        return Stack(
-            estimator, controller, scenario.mission, airframe, calibration, release_ns, mapping
-        )
+        parts = (estimator, controller, scenario.mission, airframe, calibration)
+        return Stack(*parts, release_ns, mapping, to_ns(scenario.time_limit))
     except UnflyableStep as error:
         raise InputError(str(error)) from None
 

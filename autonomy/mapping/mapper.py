@@ -57,7 +57,7 @@ class Mapper:
         self.sensors = self._stereo.names if self._stereo else (*self._lasers, *self._depth)
         self.movers = MoverTracker() if self._lasers else None
         """It follows the first laser, in the estimator's frame."""
-        self.listener: Callable[[Beams], None] | None = None
+        self.listener: Callable[[Message, Beams], None] | None = None
         """It is shown each sweep, in the map's frame."""
         self._witness: Witness | None = None
         self._mounts = {name: calibration.sensors[name].mount for name in self.sensors}
@@ -81,7 +81,7 @@ class Mapper:
             self.views.add(self.voxels, message.sensor, message.stamp_ns, graph.T_map_est, seen)
             self._credit += REBUILD_SHARE * len(seen.ends)
         if self.listener:
-            self.listener(seen)
+            self.listener(message, seen)
 
     def finish(self, graph: "PoseGraph | None") -> None:
         """Make the map agree with the final graph, whatever that costs."""

@@ -29,17 +29,24 @@ WARY_NS = 20_000_000_000
 class Gaze:
     def __init__(self, sight: Sight, yaw_rate: float, yaw: float) -> None:
         self._sight, self._yaw_rate = sight, yaw_rate
+        self.interest: float | None = None
+        """A heading to take in place of the way's, while nobody is about."""
+        self.crabs = False
+        """Whether it may then fly at full speed the way that it does not face."""
         self._heading: float | None = yaw
-        self._wary_until_ns, self._settled = 0, False
+        self._wary_until_ns, self._is_wary, self._settled = 0, False, False
         self._watched: float | None = None
         """The heading that would face the nearest person."""
 
     def rate(self, now_ns: int, yaw: float) -> float:
         """The yaw rate to command."""
+        self._is_wary = now_ns < self._wary_until_ns
+        if self.interest is not None and (self._settled or not self._is_wary):
+            return rate_towards(math.remainder(self.interest - yaw, math.tau), self._yaw_rate)
         if self._heading is None:
             return 0.0
         heading, glance = self._heading, math.pi - self._sight.half_width + GLANCE_OVERLAP
-        if now_ns >= self._wary_until_ns or glance > MAX_GLANCE or self._settled:
+        if not self._is_wary or glance > MAX_GLANCE or self._settled:
             return rate_towards(math.remainder(heading - yaw, math.tau), self._yaw_rate)
         heading += math.copysign(glance, math.sin(math.tau * now_ns / NS_PER_S / GLANCE_PERIOD_S))
         if self._watched is None:
@@ -56,6 +63,8 @@ class Gaze:
         if math.hypot(x, y) < MIN_LEVEL_TRAVEL:
             return 1.0
         self._heading = math.atan2(y, x) - self._sight.facing
+        if self.crabs and not self._is_wary:
+            return 1.0
         outside = abs(math.remainder(self._heading - yaw, math.tau)) - self._sight.half_width
         return min(max(1 - (outside + self._spare) / TURNING_ROOM, 0.0), 1.0)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -25,6 +26,7 @@ from autonomy.streams import stream
 
 if TYPE_CHECKING:
     from autonomy.mapping.system import Mapping
+    from autonomy.mission.expedition import Expedition
     from autonomy.mission.surroundings import Surroundings
 
 TICK_S = 0.01
@@ -67,6 +69,7 @@ class Pilot:
         release_ns: float | None = None,
         mapping: "Mapping | None" = None,
         around: "Surroundings | None" = None,
+        deadline_ns: float = math.inf,
     ) -> None:
         """`release_ns` is when it is let go in mid-air: inf for never, and None if it stands."""
         _check(mission, around)
@@ -81,6 +84,9 @@ class Pilot:
         """What else kept it from doing all that the mission asked."""
         self.snapshots: list[Snapshot] = []
         """Of its explorations."""
+        self.expedition: Expedition | None = None
+        """The latest."""
+        self._deadline_ns = deadline_ns
         self._gear_height, self._mapping, self._around = frame.gear_height, mapping, around
         self._gauge, self._charge = BatteryGauge(frame), Charge.GOOD
         self._home: Floats | None = None
@@ -151,6 +157,8 @@ class Pilot:
                     yield from self._land(step.speed)
                 case steps.Goto():
                     yield from self._go_to(step)
+                case steps.Explore():
+                    yield from self._explore(step, lands=following is None)
                 case steps.Velocity():
                     yield from self._obey(step)
                     if not isinstance(following, steps.Velocity):
@@ -259,6 +267,28 @@ class Pilot:
             self.events.append(Event(self._now_ns, "mission", reason))
             self.shortfall = self.shortfall or ("goal_missed", reason)
 
+    def _explore(self, step: steps.Explore, lands: bool) -> Orders:
+        from autonomy.mission.expedition import Expedition
+
+        assert self._around
+        times = (self._now_ns, self._deadline_ns)
+        records = (self.events, self.snapshots)
+        rng = stream(0, "explorer")
+        self.expedition = Expedition(step, self._around, self._reference, *times, rng, *records)
+        yield from self._see_through(self.expedition)
+        if lands:
+            self.step = landing = steps.Land()
+            yield from self._land(landing.speed)
+
+    def _see_through(self, expedition: "Expedition") -> Orders:
+        while self._estimate and (order := expedition.order(self._now_ns, TICK_S, self._estimate)):
+            yield order
+        self._reference = expedition.reference
+        if expedition.failure:
+            reason = f"the way home was given up, as {expedition.failure}"
+            self.events.append(Event(self._now_ns, "mission", reason))
+            self.shortfall = self.shortfall or ("goal_missed", reason)
+
     def _obey(self, step: steps.Velocity) -> Orders:
         share = 1.0
         guard = self._guard = self._guard or (self._around and commands.Guard(self._around))
@@ -289,6 +319,9 @@ class Pilot:
         self.shortfall = ("low_battery", reason)
         if not self._airborne:
             plan_of_action, self._orders = "it stays on the ground", iter(())
+        elif homing and self.expedition and isinstance(self.step, steps.Explore):
+            self.expedition.turn_home(self._now_ns, "the battery is low")
+            self._orders = chain(self._see_through(self.expedition), self._come_home(None))
         else:
             self._orders = self._come_home(self._home if homing else None)
         self.events.append(Event(self._now_ns, "failsafe", f"{reason}: {plan_of_action}"))
@@ -344,9 +377,10 @@ class Pilot:
 
 def _check(mission: Sequence[steps.Step], around: "Surroundings | None") -> None:
     for i, step in enumerate(mission):
-        if not isinstance(step, steps.Goto):
+        if not isinstance(step, steps.Goto | steps.Explore):
             continue
-        if objection := around.objection(step.clearance) if around else "it needs a map":
+        exploring = isinstance(step, steps.Explore)
+        if objection := around.objection(step.clearance, exploring) if around else "it needs a map":
             raise steps.UnflyableStep(f"mission.{i}.{step.name}: {objection}")
 
 

@@ -89,7 +89,7 @@ class Router:
         for deviation in DEVIATIONS:
             trajectory = through_waypoints(start, points, None, limits, "jerk", deviation)
             curve = PacedCurve(trajectory, step.speed, max(BRAKING, step.acceleration), rate)
-            if not self.blocked(self._around.room(curve.ahead().points)).any():
+            if self._will_do(curve, reference, deviation):
                 return curve
         return None
 
@@ -103,6 +103,9 @@ class Router:
         if distances(self._around.field_for(goal), goal)[0] < self.radius:
             return "it is in or too near an obstacle"
         return "no free path leads there"
+
+    def _will_do(self, curve: PacedCurve, reference: Floats, deviation: float) -> bool:
+        return not self.blocked(self._around.room(curve.ahead().points)).any()
 
     def _in_levels(self, start: Floats, goal: Floats) -> Floats | None:
         if abs(start[2] - goal[2]) <= LEVEL:

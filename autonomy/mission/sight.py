@@ -29,9 +29,9 @@ class Sight:
         level = sorted((s.type == "laser", name) for name, s in rig.items() if _looks_level(s))
         self.is_blind = not level
         """Whether no sensor looks the way that it flies."""
-        self.is_flat, eye = level[0] if level else (False, sensors[0])
+        self.is_flat, self.name = level[0] if level else (False, sensors[0])
         """Whether it sees only the plane that it flies in."""
-        self.eye = sensor = rig[eye]
+        self.eye = sensor = rig[self.name]
         self.lift = float(sensor.mount[2, 3]) if self.is_flat else 0.0
         """How far above the centre of mass that plane lies, m."""
         self.half_width, self.half_height = _half_view(sensor)

@@ -1,15 +1,20 @@
 """The map and the people, as the pilot asks about them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from autonomy.arrays import Bools, Floats
-from autonomy.calibration import Calibration
+from autonomy.calibration import Calibration, DepthCalibration
 from autonomy.control.airframe import Airframe
+from autonomy.exploration.interface import Look
 from autonomy.geometry import se3
+from autonomy.mapping.beams import Beams
 from autonomy.mapping.distance import Field, Slab, distances
 from autonomy.mapping.mapper import Mapper
 from autonomy.mapping.occupancy import FREE
 from autonomy.mapping.system import Mapping
+from autonomy.messages import Message
 from autonomy.mission.sight import Sight
 from autonomy.mission.steps import MAX_PLANNED_RADIUS
 from autonomy.planning.pacing import Stretch
@@ -37,6 +42,7 @@ class Surroundings:
         self, mapping: Mapping, mapper: Mapper, calibration: Calibration, frame: Airframe
     ) -> None:
         self.sight, self.hull = Sight(calibration, mapper.sensors), frame.radius
+        self.gear_height = frame.gear_height
         self._half_height = max(frame.gear_height, abs(self.sight.lift)) + HEADROOM
         self._mapping, self._mapper = mapping, mapper
 
@@ -44,7 +50,7 @@ class Surroundings:
     def T_map_est(self) -> Floats:
         return self._mapping.T_map_est
 
-    def objection(self, clearance: float) -> str:
+    def objection(self, clearance: float, exploring: bool = False) -> str:
         """Why this vehicle cannot plan its way with that `clearance`; empty if it can."""
         if self.hull + clearance > MAX_PLANNED_RADIUS:
             return (
@@ -53,13 +59,31 @@ class Surroundings:
             )
         if self.sight.is_blind:
             return "no laser, depth camera or stereo pair looks level; mount one so"
+        if exploring and not isinstance(self.sight.eye, DepthCalibration):
+            return "it needs a depth camera that looks level; add a sensor of type depth"
+        if exploring and self._mapper.movers is None:
+            return "it needs a laser, to tell open space from a gap in a depth image; add one"
         return ""
+
+    def show_depth_to(self, viewer: Callable[[Look], None] | None) -> None:
+        """Each image of the camera that looks level, once it is in the map."""
+
+        def show(message: Message, beams: Beams) -> None:
+            if viewer and message.sensor == self.sight.name:
+                T_est_body = self._mapping.poses.T_est_body(message.stamp_ns)
+                viewer(Look(self.T_map_est @ T_est_body @ self.sight.eye.mount, beams))
+
+        self._mapper.listener = show
+
+    def field(self) -> Field:
+        """The map's distance field, in three dimensions."""
+        return self._mapper.voxels.field()
 
     def field_for(self, p_map: Floats) -> Field:
         """The distance field in which to judge a flight through places (n, 3)."""
         low, high = p_map[:, 2].min(), p_map[:, 2].max()
         if not self.sight.is_flat or high - low > 2 * LEVEL:
-            return self._mapper.voxels.field()
+            return self.field()
         height = LEVEL * round((low + high) / 2 / LEVEL)  # Each height has a cache of its own.
         slab = Slab(
             height - self._half_height, height + self._half_height, height + self.sight.lift

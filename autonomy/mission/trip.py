@@ -50,12 +50,16 @@ class Trip:
         around: Surroundings,
         now_ns: int,
         events: list[Event],
+        gaze: Gaze | None = None,
     ) -> None:
         step = router.step
         self.reference, self.failure = reference, ""
+        self.is_stricken = False
+        """Whether the failure would be that of any other goal too."""
+        self.tells_of_paths = True
         self._step, self._around, self._events = step, around, events
         self._router = router
-        self._gaze = Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
+        self._gaze = gaze or Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
         self._curve: PacedCurve | None = None
         """With none, it follows `_command`."""
         self._command = ZERO
@@ -88,11 +92,28 @@ class Trip:
             return Order(Mode.TRAJECTORY, self.reference)
         return Order(Mode.HOVER if self._command == ZERO else Mode.VELOCITY, self.reference)
 
+    def redirect(self, now_ns: int) -> None:
+        """Make for the router's new goal, from full flight if a free curve leads there."""
+        if self.is_stricken:
+            return
+        self.failure, self._failures, self._arrived = "", 0, False
+        self._began_ns = self._watch_ns = self._plan_ns = now_ns
+        self._gaze.resume()
+        if old := self._curve:
+            self._plan_ns = now_ns + PLAN_PERIOD_NS
+            self._plan(now_ns, None)
+            old.halted = True
+
+    def is_there(self) -> bool:
+        place = se3.apply(self._around.T_map_est, self.reference[0, :YAW])
+        return math.dist(place, self._router.goal) <= self._step.tolerance
+
     def _check_following(self, now_ns: int, estimate: Estimate) -> None:
         if math.dist(estimate.position, self.reference[0, :YAW].tolist()) < HELD_OFF:
             self._followed_ns = now_ns
         elif now_ns - self._followed_ns > HELD_NS and not self.failure:
             self.failure, self._curve, self._command = "something holds it back", None, ZERO
+            self.is_stricken = True
             self.reference = rest(np.array(estimate.position), self.reference[0, YAW])
 
     def _watch(self, now_ns: int) -> None:
@@ -103,7 +124,8 @@ class Trip:
             self._give_up(f"it was not reached in {self._step.timeout:g} s")
         if silent_ns > MAX_SILENT_NS:
             self._give_up("the sensors that feed the map are silent")
-        if self._curve and self._step.tolerance > STALE_END and self._is_there():
+            self.is_stricken = bool(self.failure)
+        if self._curve and self._step.tolerance > STALE_END and self.is_there():
             self._curve.halted = True
         ending = self.failure or self._arrived
         if now_ns >= self._plan_ns and self._command == ZERO and not ending:
@@ -120,12 +142,12 @@ class Trip:
         if curve is None:
             if self._is_moving():
                 return
-            if self._is_there():
+            if self.is_there():
                 self._arrive()
             else:
                 self._plan(now_ns, None)
             return
-        if curve.halted and self._is_there():
+        if curve.halted and self.is_there():
             return
         stretch = curve.ahead()
         room, hull = around.room(stretch.points), around.hull
@@ -145,7 +167,7 @@ class Trip:
         if path is None:
             path = router.search(start)
             length = 0 if path is None else np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
-            if length > WORTH_TELLING:
+            if length > WORTH_TELLING and self.tells_of_paths:
                 self._events.append(Event(now_ns, "planner", f"a new path, {length:.1f} m long"))
         rate = self._curve.rate if self._curve else 1.0
         curve = None if path is None else router.lay(path, self.reference, rate)
@@ -193,10 +215,6 @@ class Trip:
         self._report(now_ns, doing)
         if curve.finished or (curve.halted and not self._is_moving()):
             self._curve, self._plan_ns = None, now_ns
-
-    def _is_there(self) -> bool:
-        place = se3.apply(self._around.T_map_est, self.reference[0, :YAW])
-        return math.dist(place, self._router.goal) <= self._step.tolerance
 
     def _arrive(self) -> None:
         self._arrived, yaw_deg = True, self._step.yaw_deg

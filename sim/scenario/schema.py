@@ -22,7 +22,7 @@ from autonomy.calibration import Calibration
 from autonomy.control import CONTROLLERS
 from autonomy.estimation import ESTIMATORS, UnsuitableSensors
 from autonomy.mapping.options import MapSettings
-from autonomy.mission.steps import STEPS, Goto, Hover, Land, Step, Takeoff, WaitForEstimate
+from autonomy.mission.steps import STEPS, Explore, Goto, Hover, Land, Step, Takeoff, WaitForEstimate
 from autonomy.settings import Count, Number, Settings, switch, unknown
 from sim.campaign.vary import MinPassPercent, Vary
 from sim.errors import InputError
@@ -180,7 +180,7 @@ class Scenario(Settings):
     @property
     def navigates(self) -> bool:
         """Whether its mission needs a map."""
-        return any(isinstance(step, Goto) for step in self.mission)
+        return any(isinstance(step, Goto | Explore) for step in self.mission)
 
     @model_validator(mode="after")
     def _faults_suit_their_sensors(self) -> Self:
