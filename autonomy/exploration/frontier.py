@@ -51,7 +51,7 @@ class Frontier(Touring):
         return super().goal(here)
 
     def bearing(self, here: Whereabouts) -> float | None:
-        if self._goal == NONE or not self._gain_left():
+        if self._goal == NONE or not self._gain_at(self._goal):
             return None
         far = math.dist(here.position, self._roadmap.places(self._goal)) > TURN_WITHIN
         return None if far else self._bearing_at(self._goal)

@@ -1,17 +1,19 @@
 """Particles as an ideal gas among the occupied voxels (Shen, §8.3.3)."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from autonomy.arrays import Floats, Floats32
+from autonomy.arrays import Floats, Ints
 from autonomy.compiled import entry, subroutine
 from autonomy.geometry import vec3
 from autonomy.geometry.vec3 import Vec3
-from autonomy.mapping.blocks import FREE, OCCUPIED, UNKNOWN, in_voxels, state_at
+from autonomy.mapping.blocks import FREE, NUDGE, OCCUPIED, UNKNOWN, state_at
 from autonomy.mapping.distance import Field, distance
 from autonomy.planning.space import put
+from autonomy.streams import stream
 
 STEP_S = 0.01
 THERMAL = 0.1
@@ -20,6 +22,10 @@ UPRIGHT = 0.5
 """Elevations are drawn from this share of their range, since buildings are wider than tall."""
 THICK = 3
 """Unseen voxels in a row. Fewer are a gap between rays."""
+KICKS = 1 << 14
+"""The random force is read from a table of so many draws."""
+
+_SAME_VOXEL = -1
 
 
 class Gas(NamedTuple):
@@ -60,31 +66,55 @@ def fly(field: Field, gas: Gas, starts: Floats, rng: np.random.Generator) -> Fli
         starts.copy(),
         np.full(starts.shape, np.nan),
     )
-    kicks = rng.standard_normal((len(starts), round(time_constant / STEP_S), 3), np.float32)
-    kicks *= THERMAL * speed * math.sqrt(2 * STEP_S / time_constant)
-    kicks[..., 2] *= gas.upright
-    _fly(field, gas, math.exp(-STEP_S / time_constant), kicks, flights)
+    kick = THERMAL * speed * math.sqrt(2 * STEP_S / time_constant)
+    steps = round(time_constant / STEP_S)
+    noise = _Noise(_kicks(), rng.integers(KICKS, size=len(starts)), kick)
+    _fly(field, gas, steps, math.exp(-STEP_S / time_constant), noise, flights)
     return flights
 
 
+class _Noise(NamedTuple):
+    kicks: Floats
+    """(KICKS, 3) standard normal."""
+    firsts: Ints
+    """Each particle reads on from a place of its own."""
+    size: float
+    """m/s."""
+
+
+@cache
+def _kicks() -> Floats:
+    return stream(0, "gas").standard_normal((KICKS, 3))
+
+
 @entry
-def _fly(field: Field, gas: Gas, damping: float, kicks: Floats32, flights: Flights) -> None:
-    size = field.grid.resolution
-    for n in range(len(kicks)):
+def _fly(
+    field: Field, gas: Gas, steps: int, damping: float, noise: _Noise, flights: Flights
+) -> None:
+    grid, size = field.grid, field.grid.resolution
+    for n in range(len(flights.ends)):
         p, v = vec3.row(flights.ends, n), vec3.row(flights.velocities, n)
         leak, unseen, leaked = p, 0, False
-        watched = gas.skin > 0 and state_at(field.grid, p) == FREE
-        for step in range(kicks.shape[1]):
+        watched = gas.skin > 0 and state_at(grid, p) == FREE
+        for step in range(steps):
             reflected = False
             # One axis at a time, so that it cannot slip between voxels that share an edge.
             for axis in range(3):
-                q = _with(p, axis, p[axis] + min(max(v[axis] * STEP_S, -size), size))
-                state = _entered(field, gas, p, q, axis, watched)
+                was = _along(p, axis)
+                now = was + min(max(_along(v, axis) * STEP_S, -size), size)
+                q, state = _with(p, axis, now), _SAME_VOXEL
+                low, high = _along(gas.low, axis), _along(gas.high, axis)
+                if not min(low, was) <= now <= max(high, was):
+                    state = OCCUPIED
+                elif math.floor(was / size + NUDGE) != math.floor(now / size + NUDGE):
+                    state = state_at(grid, q)
+                    if watched and state == UNKNOWN and distance(field, q) < gas.skin:
+                        state = OCCUPIED
                 if state == OCCUPIED:
-                    v, reflected = _with(v, axis, -v[axis]), True
+                    v, reflected = _with(v, axis, -_along(v, axis)), True
                     continue
                 p = q
-                if watched and state >= 0:
+                if watched and state != _SAME_VOXEL:
                     unseen = unseen + 1 if state == UNKNOWN else 0
                     leak = p if unseen == 1 else leak
                     if unseen == THICK:
@@ -93,21 +123,14 @@ def _fly(field: Field, gas: Gas, damping: float, kicks: Floats32, flights: Fligh
             if reflected and not leaked and unseen == 0:
                 put(flights.turns, n, p)
                 put(flights.velocities, n, v)
-            kick = (kicks[n, step, 0] + 0.0, kicks[n, step, 1] + 0.0, kicks[n, step, 2] + 0.0)
-            v = vec3.add_scaled(kick, damping, v)
+            x, y, z = vec3.row(noise.kicks, (noise.firsts[n] + step) % KICKS)
+            v = vec3.add_scaled(vec3.scale(damping, v), noise.size, (x, y, gas.upright * z))
         put(flights.ends, n, p)
 
 
 @subroutine
-def _entered(field: Field, gas: Gas, p: Vec3, q: Vec3, axis: int, watched: bool) -> int:
-    """The state of the voxel that a move enters, as the gas feels it; −1 if it stays in its own."""
-    if q[axis] < min(gas.low[axis], p[axis]) or q[axis] > max(gas.high[axis], p[axis]):
-        return OCCUPIED
-    grid = field.grid
-    if math.floor(in_voxels(grid, p)[axis]) == math.floor(in_voxels(grid, q)[axis]):
-        return -1
-    state = state_at(grid, q)
-    return OCCUPIED if watched and state == UNKNOWN and distance(field, q) < gas.skin else state
+def _along(a: Vec3, axis: int) -> float:
+    return a[0] if axis == 0 else a[1] if axis == 1 else a[2]
 
 
 @subroutine

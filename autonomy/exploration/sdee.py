@@ -33,7 +33,10 @@ INCUMBENT, GOAL = 1.15, 1.4
 LEAD_S = 0.3
 """The camera is turned for the place that it will have reached by then,"""
 SETTLE_S = 0.5
-"""to the bearing with the most gain for the time to turn plus this."""
+"""to the bearing with the most gain for the time to turn plus this.
+
+The turn is counted from where the present one leads in `COASTING_S`, so that sweeps are long."""
+COASTING_S = 0.8
 
 
 class Sdee(Touring):
@@ -70,7 +73,7 @@ class Sdee(Touring):
         gains = self._targets.gains(self._roadmap.field().grid, place, near)[0]
         if not gains.any():
             return None
-        coasting_to = here.bearing + 0.3 * here.turn_rate
+        coasting_to = here.bearing + COASTING_S * here.turn_rate
         times = np.abs(bearings.wrapped(bearings.BEARINGS - coasting_to)) / self._turn_rate
         worth = bearings.gain_by_bearing(offsets[near], gains, self._view) / (SETTLE_S + times)
         return float(bearings.BEARINGS[np.argmax(worth)])

@@ -23,6 +23,8 @@ PATIENCE = 3
 """Images in which a target may stay unseen, before their place counts as no good for it."""
 MAX_FAILURES, ELSEWHERE = 4, 0.7
 """A target is given up after so many such places. Each rules out so many metres round it."""
+REVIEWS = 5
+"""A target outside the view is checked after one image in about so many."""
 DRAWS = 16
 """Of a node that might see a target."""
 
@@ -157,16 +159,19 @@ def _review(
 ) -> None:
     origin = (T_map_cam[0, 3], T_map_cam[1, 3], T_map_cam[2, 3])
     axis = (T_map_cam[0, 2], T_map_cam[1, 2], T_map_cam[2, 2])
+    grid, sweep = field.grid, field.grid.tally[0]["sweeps"]
     for n in range(len(targets)):
         target = targets[n]
         offset = vec3.sub(place_of(target), origin)
-        if state_at(field.grid, place_of(target)) != UNKNOWN:
-            kept[n] = False
-        elif vec3.norm(offset) > reach:
+        is_ahead = vec3.norm(offset) < reach and _is_ahead(eye, axis, offset)
+        if not (is_ahead or (n + sweep) % REVIEWS == 0):
             continue
-        elif distance(field, place_of(target)) < SKIN:
+        p = place_of(target)
+        if state_at(grid, p) != UNKNOWN or (
+            vec3.norm(offset) < reach and distance(field, p) < SKIN
+        ):
             kept[n] = False
-        elif _is_ahead(eye, axis, offset) and _gain(field.grid, eye, origin, target) > 0:
+        elif is_ahead and _gain(grid, eye, origin, target) > 0:
             target["images"] += 1
             if target["images"] == PATIENCE:
                 _fail(target, origin)
@@ -174,8 +179,8 @@ def _review(
 
 @subroutine
 def _is_ahead(eye: Eye, axis: Vec3, offset: Vec3) -> bool:
-    aside = math.atan2(axis[0] * offset[1] - axis[1] * offset[0], vec3.dot(axis, offset))
-    return abs(aside) < eye.half_width
+    aside = axis[0] * offset[1] - axis[1] * offset[0]
+    return abs(aside) < vec3.dot(axis, offset) * math.tan(eye.half_width)
 
 
 @entry

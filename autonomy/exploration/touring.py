@@ -14,8 +14,10 @@ from autonomy.exploration.tour import open_tour
 from autonomy.geometry import vec3
 from autonomy.mapping.blocks import NONE
 
-MIN_GAIN = 4.0
+MIN_GAIN = 12.0
 """No vantage is flown to for less. A target is worth 1, and 1 more for each metre behind it."""
+DETOUR_GAIN, LONGEST_DETOUR = 2.0, 10.0
+"""It must offer so much more for each metre that it adds to the tour, up to so many metres."""
 NEARBY = 6.0
 """m. Targets so near to the vehicle get their vantages anew for each tour."""
 DISTRICT = 3.5
@@ -49,15 +51,15 @@ class Touring(ABC):
         offsets = self._targets.places - here.position
         self._assign(np.linalg.norm(offsets * (1, 1, 2), axis=1) < NEARBY)
         self._search_a_district()
-        if not len(self._vantages()):
-            self._look_harder()
-        while not len(self._vantages()) and self._search_a_district():
-            pass
         self._plan_tour()
+        if self._goal == NONE:
+            self._look_harder()
+        while self._goal == NONE and self._search_a_district():
+            self._plan_tour()
         return None if self._goal == NONE else self._goal
 
     def is_spent(self) -> bool:
-        return self._goal != NONE and self._gain_left() <= SPENT_SHARE * self._promised
+        return self._goal != NONE and self._gain_at(self._goal) <= SPENT_SHARE * self._promised
 
     def leave(self) -> None:
         if self._goal != NONE:
@@ -69,13 +71,13 @@ class Touring(ABC):
         """Rows of `gains` (nodes, chosen) to be vantages, each with the targets that it is for."""
 
     def _look_harder(self) -> None:
-        """No target has a vantage. Unless that changes, the exploration is over."""
+        """No vantage is worth the way. Unless that changes, the exploration is over."""
         searches = self._targets.all["searches"]
         np.minimum(searches, SEARCHES - 1, out=searches)
 
-    def _gain_left(self) -> float:
+    def _gain_at(self, node: int) -> float:
         targets = self._targets.all
-        return float(targets["gain"][targets["vantage"] == self._goal].sum())
+        return float(targets["gain"][targets["vantage"] == node].sum())
 
     def _vantages(self) -> Ints:
         vantages = self._targets.all["vantage"]
@@ -123,11 +125,16 @@ class Touring(ABC):
     def _plan_tour(self) -> None:
         nodes, costs = self._vantages(), self._roadmap.costs.cost
         nodes = nodes[np.argsort(costs[nodes], kind="stable")[:MAX_STOPS]]
-        if len(nodes) > 1:
-            first_costs = HASTE * costs[nodes] - LOYALTY * (nodes == self._goal)
-            nodes = nodes[open_tour(first_costs, self._roadmap.between(nodes))]
+        if len(nodes):
+            between = self._roadmap.between(nodes)
+            order = open_tour(HASTE * costs[nodes] - LOYALTY * (nodes == self._goal), between)
+            nodes, legs = nodes[order], between[order[:-1], order[1:]]
+            detours = costs[nodes] + np.append(legs - costs[nodes[1:]], 0.0)
+            needed = MIN_GAIN + DETOUR_GAIN * np.clip(detours, 0.0, LONGEST_DETOUR)
+            worthwhile = [self._gain_at(n) >= least for n, least in zip(nodes, needed, strict=True)]
+            nodes = nodes[np.logical_or.accumulate(worthwhile | (nodes == self._goal))]
         self._tour, self._goal = nodes, int(nodes[0]) if len(nodes) else NONE
-        self._promised = self._gain_left()
+        self._promised = self._gain_at(self._goal)
 
     def _goals(self, bearings: Floats | float = math.nan) -> Floats32:
         """For a snapshot."""
