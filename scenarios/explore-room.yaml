@@ -11,7 +11,7 @@ stack: {estimator: laser}
 mission:
   - takeoff
   - explore:
-      speed: 0.95
+      speed: 0.92
       bounds: {min: [-2, -2, 0], max: [2, 6.15, 2.9]}
 checks:
   collisions: {max: 0}

@@ -18,7 +18,7 @@ from autonomy.mission.orders import Mode, Order
 from autonomy.mission.steps import Explore, Goto
 from autonomy.mission.surroundings import Surroundings
 from autonomy.mission.trip import Trip
-from autonomy.mission.wayfinding import Wayfinder
+from autonomy.mission.wayfinding import SNUG, Wayfinder
 from autonomy.planning.trajectory import YAW
 
 TICK_NS = to_ns(0.1)
@@ -33,8 +33,8 @@ HOMEWARD = 1.5
 """The way home is allowed so many times as long as it would take at full speed,"""
 LANDING_S = 15.0
 """and this besides."""
-SNUG = 0.1
-"""m. With less between the hull and a surface, it looks along its way."""
+STEADY_S = np.array([0.0, 0.4, 0.8])
+"""It does not turn if it will be in a snug place after any of these times."""
 
 
 class Expedition:
@@ -99,7 +99,7 @@ class Expedition:
         if self._homeward:
             return
         self._events.append(Event(now_ns, "explorer", f"{reason}: it flies home"))
-        self._homeward, self._gaze.interest, self._gaze.crabs = True, None, False
+        self._homeward = True
         self._survey(self._whereabouts())
         self._router.aim(self._node_at_home(), self._home)
         self._trip.redirect(now_ns)
@@ -115,6 +115,7 @@ class Expedition:
             self._snapshots.append(self.explorer.snapshot(now_ns))
         here = self._whereabouts()
         if self._homeward:
+            self._turn_camera(here)
             if now_ns - self._decided_ns >= DECIDE_NS[1]:
                 self._decided_ns = now_ns
                 self._refresh()
@@ -147,9 +148,13 @@ class Expedition:
             self._decide(now_ns, here)
 
     def _turn_camera(self, here: Whereabouts) -> float | None:
-        around, bearing = self._around, self.explorer.bearing(here)
-        gap = around.room(self.reference[:1, :YAW])[0] - around.hull
-        if bearing is None or (gap < SNUG and not self._trip.is_there()):
+        around, reference = self._around, self.reference
+        bearing = None if self._homeward else self.explorer.bearing(here)
+        soon = reference[0, :YAW] + np.outer(STEADY_S, reference[1, :YAW])
+        snug = around.room(soon).min() < around.hull + SNUG and vec3.norm(here.velocity) > 0.1
+        if snug and self._gaze.crabs and not self._trip.is_there():
+            self._gaze.interest = reference[0, YAW]
+        elif bearing is None:
             self._gaze.interest = None
         else:
             self._gaze.interest = bearing - yaw_of(around.T_map_est) - around.sight.facing

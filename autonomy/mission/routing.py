@@ -89,7 +89,7 @@ class Router:
         for deviation in DEVIATIONS:
             trajectory = through_waypoints(start, points, None, limits, "jerk", deviation)
             curve = PacedCurve(trajectory, step.speed, max(BRAKING, step.acceleration), rate)
-            if self._will_do(curve, reference, deviation):
+            if self._will_do(curve, path, reference, deviation):
                 return curve
         return None
 
@@ -104,7 +104,9 @@ class Router:
             return "it is in or too near an obstacle"
         return "no free path leads there"
 
-    def _will_do(self, curve: PacedCurve, reference: Floats, deviation: float) -> bool:
+    def _will_do(
+        self, curve: PacedCurve, path: Floats, reference: Floats, deviation: float
+    ) -> bool:
         return not self.blocked(self._around.room(curve.ahead().points)).any()
 
     def _in_levels(self, start: Floats, goal: Floats) -> Floats | None:

@@ -3,18 +3,22 @@
 import numpy as np
 
 from autonomy.arrays import Floats
+from autonomy.exploration.fit import PROBE_SPACING
 from autonomy.exploration.roadmap import Roadmap
 from autonomy.geometry import se3, vec3
 from autonomy.mapping.blocks import NONE
+from autonomy.mapping.distance import distances
 from autonomy.mission.routing import DEVIATIONS, Router
 from autonomy.mission.steps import Goto
-from autonomy.mission.surroundings import Surroundings
-from autonomy.planning.pacing import PacedCurve
+from autonomy.mission.surroundings import LEVEL, Surroundings
+from autonomy.planning.pacing import SPACING, PacedCurve
 from autonomy.planning.paths import centred, clearance
 from autonomy.planning.shortening import subdivided
 from autonomy.planning.steering import STILL
 from autonomy.planning.trajectory import YAW
 
+SNUG, KEPT_GAP = 0.1, 0.85
+"""Where a curve has less than so many metres to spare, it keeps this share of its path's gap."""
 TIGHT = 0.08
 """m. A path that lacks so much of the comfort is centred."""
 SLOPE_SPARE = 0.1
@@ -55,26 +59,40 @@ class Wayfinder(Router):
         return "no way leads there through the space that has been seen"
 
     def _centred(self, path: Floats) -> Floats:
-        field = self._roadmap.field()
-        if clearance(field, path) > self.comfort - TIGHT:
+        roadmap = self._roadmap
+        if clearance(roadmap.field(), path) > self.comfort - TIGHT:
             return path
-        box = self._box(
-            np.array(self._roadmap.lattice.low), np.array(self._roadmap.lattice.high), 0, 0
-        )
-        better = centred(field, path, box._replace(radius=(self.radius + self.least) / 2))
-        legs = np.diff(better, axis=0)
-        gentle = (
-            np.hypot(legs[:, 0], legs[:, 1])
-            >= (np.abs(legs[:, 2]) - SLOPE_SPARE) / self._roadmap.slope
-        )
-        seen = self._roadmap.are_seen(subdivided(better, 0.2)[1:]).all()
-        return better if seen and gentle.all() and self._is_free(better) else path
+        box = self._box(np.array(roadmap.lattice.low), np.array(roadmap.lattice.high), 0.0, 0.0)
+        box = box._replace(radius=self.least)
+        if np.ptp(path[:, 2]) < LEVEL:
+            box.low[2] = box.high[2] = path[0, 2]
+        better = centred(roadmap.field(), path, box)
+        x, y, z = np.diff(better, axis=0).T
+        gentle = np.hypot(x, y) >= (np.abs(z) - SLOPE_SPARE) / roadmap.slope
+        seen = roadmap.are_seen(subdivided(better, PROBE_SPACING)[1:], self._around.hull)
+        roomier = clearance(roadmap.field(), better) >= clearance(roadmap.field(), path) - 0.005
+        return better if seen.all() and gentle.all() and roomier else path
 
-    def _will_do(self, curve: PacedCurve, reference: Floats, deviation: float) -> bool:
-        """A curve that rounds its corners, or overshoots, must do so in seen space too."""
-        if not super()._will_do(curve, reference, deviation):
+    def _will_do(
+        self, curve: PacedCurve, path: Floats, reference: Floats, deviation: float
+    ) -> bool:
+        """A curve that rounds its corners, or overshoots, must do so in seen and open space."""
+        if not super()._will_do(curve, path, reference, deviation):
             return False
         if deviation == DEVIATIONS[-1] and np.linalg.norm(reference[1, :YAW]) < 10 * STILL:
             return True
-        points = se3.apply(self._around.T_map_est, curve.ahead().points[::4])
-        return bool(self._roadmap.are_seen(points, self._around.hull).all())
+        points, hull = se3.apply(self._around.T_map_est, curve.ahead().points), self._around.hull
+        return self._keeps_its_gaps(points, path) and bool(
+            self._roadmap.are_seen(points[::4], hull).all()
+        )
+
+    def _keeps_its_gaps(self, points: Floats, path: Floats) -> bool:
+        field, hull = self._roadmap.field(), self._around.hull
+        gaps = distances(field, points) - hull
+        snug = gaps < SNUG
+        if not snug.any():
+            return True
+        line = subdivided(path, SPACING)
+        beside = np.linalg.norm(points[snug, None] - line, axis=2) < 2 * SNUG
+        offered = np.where(beside, distances(field, line) - hull, SNUG).min(axis=1)
+        return bool((gaps[snug] >= KEPT_GAP * offered).all())
