@@ -27,6 +27,8 @@ class Body(NamedTuple):
     """What a new way must keep from any surface,"""
     least: float
     """what one that is in use must keep,"""
+    stopping: float
+    """what a goal must keep, since the vehicle sways as it turns,"""
     comfort: float
     """and what is kept where there is room."""
     probes: Floats

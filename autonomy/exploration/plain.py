@@ -57,7 +57,7 @@ class PlainSdee:
 
     def goal(self, here: Whereabouts) -> int | None:
         costs = self._roadmap.costs.cost
-        if self._under_way and math.isinf(costs[self._queue["node"][0]]):
+        if self._under_way and not self._roadmap.can_stop_at(self._queue["node"][:1])[0]:
             self.leave()
         if not self._under_way:
             self.iterate()
@@ -71,9 +71,9 @@ class PlainSdee:
     def iterate(self) -> None:
         """Resample, and queue the goals of the active set, or else those of all particles."""
         self._cloud.resample()
-        queue, costs = self._queue, self._roadmap.costs.cost
+        queue = self._queue
         still_remote = self._cloud.remoteness(queue["end"]) > 1
-        self._queue = queue[still_remote & np.isfinite(costs[queue["node"]])]
+        self._queue = queue[still_remote & self._roadmap.can_stop_at(queue["node"])]
         if not self._set_going(np.vstack([np.empty((0, 3)), *self._starts])):
             self._set_going(self._cloud.particles)
 
@@ -123,7 +123,7 @@ class PlainSdee:
     def _node_for(self, turn: vec3.Vec3) -> int:
         roadmap = self._roadmap
         nodes = roadmap.near(turn, STAND_OFF)
-        for node in nodes[np.isfinite(roadmap.costs.cost[nodes])][:8].tolist():
+        for node in nodes[roadmap.can_stop_at(nodes)][:8].tolist():
             if is_in_sight(roadmap.field().grid, vec3.of(roadmap.places(node)), turn):
                 return int(node)
         return NONE

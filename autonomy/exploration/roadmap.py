@@ -61,6 +61,11 @@ class Roadmap:
     def measure(self, position: Vec3, velocity: Vec3 = ZERO) -> None:
         self.costs = self._spread(position, velocity)
 
+    def can_stop_at(self, nodes: Ints | slice = slice(None)) -> Bools:
+        """Whether each node will do as a goal: it can be reached, and it has room."""
+        rooms = self.lattice.nodes["room"][: len(self.costs.cost)][nodes]
+        return np.asarray(np.isfinite(self.costs.cost[nodes]) & (rooms > self.body.stopping - 1e-3))
+
     def places(self, nodes: Ints | int) -> Floats:
         return lattice.places(self.lattice.nodes[nodes])
 

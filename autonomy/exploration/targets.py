@@ -77,11 +77,11 @@ class Targets:
         return gains
 
     def nodes_that_see(
-        self, grid: Grid, lattice: Lattice, costs: Floats, chosen: Ints, rng: np.random.Generator
+        self, grid: Grid, lattice: Lattice, allowed: Bools, chosen: Ints, rng: np.random.Generator
     ) -> Ints:
-        """For each of the chosen, a node with a finite cost that sees it, or NONE."""
+        """For each of the chosen, a node that is `allowed` and sees it, or NONE."""
         nodes, draws = np.full(len(chosen), NONE), rng.random((len(chosen), DRAWS, 3))
-        _draw_nodes(grid, self._eye, lattice, costs, self.all, chosen, draws, nodes)
+        _draw_nodes(grid, self._eye, lattice, allowed, self.all, chosen, draws, nodes)
         return nodes
 
     @property
@@ -197,7 +197,7 @@ def _draw_nodes(
     grid: Grid,
     eye: Eye,
     lattice: Lattice,
-    costs: Floats,
+    allowed: Bools,
     targets: Records,
     chosen: Ints,
     draws: Floats,
@@ -213,7 +213,7 @@ def _draw_nodes(
             offset = (level * math.cos(bearing), level * math.sin(bearing), rise)
             i, j, k = cell_of(lattice, vec3.add(place_of(target), offset))
             n = node_in(lattice, i, j, k)
-            if n == NONE or n >= len(costs) or math.isinf(costs[n]):
+            if n == NONE or not allowed[n]:
                 continue
             if _gain(grid, eye, place_of(lattice.nodes[n]), target) > 0:
                 nodes[t] = n

@@ -89,7 +89,7 @@ class Touring(ABC):
         placed = np.flatnonzero(targets["vantage"] != NONE)
         nodes, which = np.unique(targets["vantage"][placed], return_inverse=True)
         poor = np.bincount(which, targets["gain"][placed]) < MIN_GAIN
-        poor |= np.isinf(self._roadmap.costs.cost[nodes])
+        poor |= ~self._roadmap.can_stop_at(nodes)
         targets["vantage"][placed[poor[which]]] = NONE
 
     def _search_a_district(self) -> bool:
@@ -110,9 +110,9 @@ class Touring(ABC):
         chosen = np.flatnonzero(among & self._targets.open)
         if not len(chosen):
             return
-        grid, costs = roadmap.field().grid, roadmap.costs.cost
+        grid, allowed = roadmap.field().grid, roadmap.can_stop_at()
         seeds = self._rng.choice(chosen, 4 * CANDIDATES)
-        drawn = self._targets.nodes_that_see(grid, roadmap.lattice, costs, seeds, self._rng)
+        drawn = self._targets.nodes_that_see(grid, roadmap.lattice, allowed, seeds, self._rng)
         nodes = np.union1d(drawn[drawn != NONE][:CANDIDATES], targets["vantage"][chosen])
         nodes = nodes[nodes != NONE]
         gains = self._targets.gains(grid, roadmap.places(nodes), chosen)

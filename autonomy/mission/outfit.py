@@ -15,7 +15,7 @@ from autonomy.exploration.sdee import Sdee
 from autonomy.geometry import vec3
 from autonomy.mapping.beams import DEPTH_SURE_RANGE, SURE_SHARE
 from autonomy.mission.routing import KEPT_SHARE
-from autonomy.mission.steps import Explore
+from autonomy.mission.steps import CLEARANCE, Explore
 from autonomy.mission.surroundings import Surroundings
 
 UNBOUNDED = np.array([100.0, 100.0, 12.0])
@@ -67,6 +67,7 @@ def _body(step: Explore, around: Surroundings, start: Floats, eye: Eye) -> Body:
     return Body(
         radius=hull + step.clearance,
         least=least,
+        stopping=hull + max(CLEARANCE, step.clearance),
         comfort=hull + max(COMFORT, step.clearance),
         probes=probes_round(least, half_height),
         start=vec3.of(start),
