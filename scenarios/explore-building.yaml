@@ -11,7 +11,7 @@ stack: {estimator: laser}
 mission:
   - takeoff
   - explore:
-      speed: 0.92
+      speed: 0.9
       bounds: {min: [-1.95, -2.4, 0], max: [8.3, 6.05, 9.3]}
 checks:
   collisions: {max: 0}

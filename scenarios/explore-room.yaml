@@ -11,7 +11,9 @@ stack: {estimator: laser}
 mission:
   - takeoff
   - explore:
-      speed: 0.92
+      speed: 1.5
+      acceleration: 3
+      yaw_rate_deg: 180
       bounds: {min: [-2, -2, 0], max: [2, 6.15, 2.9]}
 checks:
   collisions: {max: 0}

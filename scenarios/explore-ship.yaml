@@ -11,7 +11,7 @@ stack: {estimator: laser}
 mission:
   - takeoff
   - explore:
-      speed: 0.92
+      speed: 0.9
       clearance: 0.03
       bounds: {min: [-1.5, -3.58, 0], max: [24, 3.58, 2.3]}
 checks:

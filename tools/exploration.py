@@ -71,8 +71,7 @@ def _flown(name: str, method: str) -> list[object]:
 def scaling() -> str:
     small, large = (_costs(*size) for size in OFFICES)
     rows = [
-        [figure, f"{a:,.0f}" if a > 99 else f"{a:.3g}", f"{b:,.0f}" if b > 99 else f"{b:.3g}"]
-        + [f"{b / a:.1f}"]
+        [figure, *(f"{n:,.0f}" if n > 99 else f"{n:.3g}" for n in (a, b)), f"{b / a:.1f}"]
         for (figure, a), b in zip(small.items(), large.values(), strict=True)
     ]
     return pages.table(["", "Small", "Large", "Ratio"], rows)
@@ -86,7 +85,10 @@ def roadmap_of(voxels: OccupancyMap, size: Floats, slope: float = math.inf) -> R
 
 def _costs(columns: int, rows: int) -> dict[str, float]:
     """Once every room but the last has been swept."""
-    plan, size = floor_plans.offices(columns, rows), np.array([columns * ROOM, rows * ROOM, CEILING])
+    plan, size = (
+        floor_plans.offices(columns, rows),
+        np.array([columns * ROOM, rows * ROOM, CEILING]),
+    )
     voxels = OccupancyMap(0.1)
     roadmap = roadmap_of(voxels, size)
     explorer = Sdee(roadmap, EYE, REACH, 2.0, np.random.default_rng(1))

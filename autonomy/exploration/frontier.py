@@ -57,7 +57,7 @@ class Frontier(Touring):
         return None if far else self._bearing_at(self._goal)
 
     def snapshot(self, stamp_ns: int) -> Snapshot:
-        goals = self._goals(np.array([self._bearing_at(node) for node in self._tour]))
+        goals = self._goals(np.array([self._bearing_at(node) for node in self._tour.tolist()]))
         return Snapshot(stamp_ns, np.empty((0, 3), np.float32), 0, goals)
 
     @property

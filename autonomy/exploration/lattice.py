@@ -46,11 +46,11 @@ class Lattice(NamedTuple):
     steps: Ints
     """(s, 3) from a cell to its neighbours. Step n and step n ^ 1 are opposite."""
     corner: Index
-    index: Ints32
+    table: Ints32
     """The node of each cell from `corner` on, or NONE."""
     nodes: Records
-    count: Ints
-    """(1,) of the nodes."""
+    used: Ints
+    """(1,) how many of the nodes."""
 
 
 def steps_within(slope: float) -> Ints:
@@ -81,9 +81,9 @@ def cell_of(lattice: Lattice, p: Vec3) -> Index:
 @subroutine
 def node_in(lattice: Lattice, i: int, j: int, k: int) -> int:
     i, j, k = i - lattice.corner[0], j - lattice.corner[1], k - lattice.corner[2]
-    shape = lattice.index.shape
+    shape = lattice.table.shape
     inside = 0 <= i < shape[0] and 0 <= j < shape[1] and 0 <= k < shape[2]
-    return int(lattice.index[i, j, k]) if inside else NONE
+    return int(lattice.table[i, j, k]) if inside else NONE
 
 
 @subroutine
@@ -165,11 +165,11 @@ def _is_allowed(lattice: Lattice, field: Field, body: Body, p: Vec3) -> bool:
 
 @subroutine
 def _add(lattice: Lattice, cell: Index) -> int:
-    n = int(lattice.count[0])
-    lattice.count[0] = n + 1
+    n = int(lattice.used[0])
+    lattice.used[0] = n + 1
     node, corner = lattice.nodes[n], lattice.corner
     node["i"], node["j"], node["k"] = cell
-    lattice.index[cell[0] - corner[0], cell[1] - corner[1], cell[2] - corner[2]] = n
+    lattice.table[cell[0] - corner[0], cell[1] - corner[1], cell[2] - corner[2]] = n
     return n
 
 

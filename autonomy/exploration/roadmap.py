@@ -17,7 +17,7 @@ from autonomy.mapping.distance import Field, distance
 RETRY_EVERY = 8
 """Refreshes. What blocked an edge may have been a person."""
 SPARE_CELLS = (16, 16, 4)
-"""The index grows by so many more than it must."""
+"""The table grows by so many more than it must."""
 JOINING = 0.9
 """m. The vehicle joins the roadmap at any node so near that it has a clear line to."""
 TURNING_BACK = 1.0
@@ -74,7 +74,7 @@ class Roadmap:
         cell = np.subtract(lattice.cell_of(self.lattice, p), self.lattice.corner)
         span = np.ceil(reach / np.array(CELL)).astype(int)
         box = map(slice, np.maximum(cell - span, 0), np.maximum(cell + span + 1, 0))
-        nodes = self.lattice.index[tuple(box)].ravel().astype(np.int64)
+        nodes = self.lattice.table[tuple(box)].ravel().astype(np.int64)
         nodes = nodes[nodes != NONE]
         nodes = nodes[self.lattice.nodes["room"][nodes] > 0]
         lengths = np.linalg.norm(self.places(nodes) - p, axis=1)
@@ -110,7 +110,7 @@ class Roadmap:
 
     @property
     def nbytes(self) -> int:
-        held = (self.lattice.index, self.lattice.nodes, *self.costs)
+        held = (self.lattice.table, self.lattice.nodes, *self.costs)
         return sum(array.nbytes for array in held)
 
     def _checked(self, chain: list[int]) -> Floats | None:
@@ -149,13 +149,13 @@ class Roadmap:
     def _make_room(self, first: Ints, last: Ints) -> None:
         old = self.lattice
         before = np.array(old.corner) - first
-        after = last + 1 - np.add(old.corner, old.index.shape)
+        after = last + 1 - np.add(old.corner, old.table.shape)
         before, after = (np.where(lack > 0, lack + SPARE_CELLS, 0) for lack in (before, after))
         if before.any() or after.any():
             i, j, k = (old.corner - before).tolist()
-            index = np.pad(old.index, np.column_stack([before, after]), constant_values=NONE)
-            self.lattice = self.lattice._replace(corner=(i, j, k), index=index)
-        needed = int(old.count[0] + np.prod(last - first + 1))
+            table = np.pad(old.table, np.column_stack([before, after]), constant_values=NONE)
+            self.lattice = self.lattice._replace(corner=(i, j, k), table=table)
+        needed = int(old.used[0] + np.prod(last - first + 1))
         if needed > len(old.nodes):
             nodes = np.zeros(needed + needed // 4, NODE)
             nodes[: len(old.nodes)] = old.nodes

@@ -33,7 +33,7 @@ class Costs(NamedTuple):
 
 
 def spread(lattice: Lattice, comfort: float, sources: Ints, first_costs: Floats) -> Costs:
-    count = int(lattice.count[0])
+    count = int(lattice.used[0])
     costs = Costs(
         np.full(count, np.inf), np.full(count, NONE, np.int32), np.full(count, NONE, np.int32)
     )

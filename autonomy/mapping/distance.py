@@ -142,7 +142,7 @@ def field_over(grid: Grid, slab: Slab = WHOLE) -> Field:
     is_flat = not math.isnan(slab.plane)
     depth = ((slab.high - slab.low) * grid.per_metre + OVERHANG) / BLOCK_SIDE
     extent = np.array([most, most, math.ceil(depth) if is_flat else most])
-    steps = np.indices(2 * extent + 1).reshape(3, -1).T - extent
+    steps = np.indices((2 * extent + 1).tolist()).reshape(3, -1).T - extent
     gaps = np.sum(np.maximum(np.abs(steps[:, : 2 if is_flat else 3]) - 1, 0) ** 2, axis=1)
     order = np.lexsort((np.vecdot(steps, steps), gaps))
     return Field(

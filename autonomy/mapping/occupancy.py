@@ -78,7 +78,7 @@ class OccupancyMap:
         """Where this knows nothing, take the free space of `old`, in the blocks whose centres
         (n, 3) are `unmoved`."""
         centres = (blocks.corners(old._grid) + blocks.BLOCK_SIDE / 2) * self.resolution
-        chosen = np.flatnonzero(unmoved(centres))
+        chosen = np.flatnonzero(unmoved(np.asarray(centres, float)))
         missing = ~np.isin(old._grid.blocks["key"][chosen], self._grid.blocks["key"])
         self._grid = blocks.with_room(self._grid, int(missing.sum()), 0)
         _copy_free(self._grid, old._grid, chosen)

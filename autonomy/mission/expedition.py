@@ -33,8 +33,10 @@ HOMEWARD = 1.5
 """The way home is allowed so many times as long as it would take at full speed,"""
 LANDING_S = 15.0
 """and this besides."""
-STEADY_S = np.array([0.0, 0.4, 0.8])
-"""It does not turn if it will be in a snug place after any of these times."""
+COASTING_S = 0.3
+"""It takes about twice as long to stop turning."""
+SNUG_AHEAD = 0.7
+"""m. So far before a snug place, it turns its narrowest side to the way."""
 
 
 class Expedition:
@@ -64,7 +66,7 @@ class Expedition:
         self._gaze = Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
         self._gaze.crabs = step.method != "plain-sdee"
         self._trip = Trip(self._router, reference, around, now_ns, events, self._gaze)
-        self._trip.tells_of_paths = False
+        self._trip.tells_of_paths, self._trip.dodging_speed = False, step.speed
         self._first_turn_to = reference[0, YAW] + math.tau - around.sight.half_width
         self._goal, self._homeward = NONE, False
         self._tick_ns = self._decided_ns = self._snapshot_ns = self._busy_ns = now_ns
@@ -150,10 +152,10 @@ class Expedition:
     def _turn_camera(self, here: Whereabouts) -> float | None:
         around, reference = self._around, self.reference
         bearing = None if self._homeward else self.explorer.bearing(here)
-        soon = reference[0, :YAW] + np.outer(STEADY_S, reference[1, :YAW])
-        snug = around.room(soon).min() < around.hull + SNUG and vec3.norm(here.velocity) > 0.1
-        if snug and self._gaze.crabs and not self._trip.is_there():
-            self._gaze.interest = reference[0, YAW]
+        if self._gaze.crabs and self._trip.gap_within(SNUG_AHEAD) < SNUG:
+            headings = self._gaze.course + around.slim_turns
+            coasting_to = reference[0, YAW] + COASTING_S * reference[1, YAW]
+            self._gaze.interest = headings[np.argmax(np.cos(headings - coasting_to))]
         elif bearing is None:
             self._gaze.interest = None
         else:

@@ -22,7 +22,7 @@ GLANCE_OVERLAP = math.radians(15.0)
 MAX_GLANCE = math.radians(65.0)
 WATCHED_RANGE, WATCHING_ROOM = 2.5, math.radians(35.0)
 """The nearest person within so many metres is kept so far inside the view."""
-WARY_NS = 20_000_000_000
+WARY_NS, CRABBING_WARY_NS = 20_000_000_000, 1_500_000_000
 """It glances for so long after it last saw somebody."""
 
 
@@ -32,7 +32,10 @@ class Gaze:
         self.interest: float | None = None
         """A heading to take in place of the way's, while nobody is about."""
         self.crabs = False
-        """Whether it may then fly at full speed the way that it does not face."""
+        """Whether it may then fly at full speed the way that it does not face. One that crabs
+        sweeps its blind sector anyway, and so is wary only while somebody is about."""
+        self.course = yaw
+        """The bearing of the way ahead."""
         self._heading: float | None = yaw
         self._wary_until_ns, self._is_wary, self._settled = 0, False, False
         self._watched: float | None = None
@@ -62,7 +65,8 @@ class Gaze:
         x, y, _ = (stretch.points[ahead] - stretch.points[0]).tolist()
         if math.hypot(x, y) < MIN_LEVEL_TRAVEL:
             return 1.0
-        self._heading = math.atan2(y, x) - self._sight.facing
+        self.course = math.atan2(y, x)
+        self._heading = self.course - self._sight.facing
         if self.crabs and not self._is_wary:
             return 1.0
         outside = abs(math.remainder(self._heading - yaw, math.tau)) - self._sight.half_width
@@ -72,7 +76,7 @@ class Gaze:
         """Of the people about, (k, 2) from the vehicle."""
         self._watched = None
         if len(offsets):
-            self._wary_until_ns = now_ns + WARY_NS
+            self._wary_until_ns = now_ns + (CRABBING_WARY_NS if self.crabs else WARY_NS)
             x, y = min(offsets.tolist(), key=lambda offset: math.hypot(*offset))
             if math.hypot(x, y) < WATCHED_RANGE:
                 self._watched = math.atan2(y, x) - self._sight.facing

@@ -291,7 +291,9 @@ class Pilot:
 
     def _obey(self, step: steps.Velocity) -> Orders:
         share = 1.0
-        guard = self._guard = self._guard or (self._around and commands.Guard(self._around))
+        if self._around and not self._guard:
+            self._guard = commands.Guard(self._around)
+        guard = self._guard
         for tick, _ in enumerate(self._during(step.duration)):
             turn_map_est = yaw_of(self._T_map_est())
             if guard and tick % GUARD_TICKS == 0:

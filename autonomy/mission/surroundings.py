@@ -33,6 +33,7 @@ _BESIDE = np.array(
     [(0, 0, z) for z in range(-2, 3)] + [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)]
 )
 _NOBODY = np.empty((0, 5))
+_TURNS = np.radians(np.arange(0, 360, 15))
 
 
 class Surroundings:
@@ -43,6 +44,10 @@ class Surroundings:
     ) -> None:
         self.sight, self.hull = Sight(calibration, mapper.sensors), frame.radius
         self.gear_height = frame.gear_height
+        across = np.column_stack([np.sin(_TURNS), np.cos(_TURNS)])
+        widths = np.abs(across @ frame.rotor_positions[:, :2].T).max(axis=1)
+        self.slim_turns = _TURNS[widths < widths.min() + 1e-3]
+        """The headings, counted from its course, at which the vehicle is narrowest."""
         self._half_height = max(frame.gear_height, abs(self.sight.lift)) + HEADROOM
         self._mapping, self._mapper = mapping, mapper
 

@@ -56,7 +56,7 @@ class Trip:
         self.reference, self.failure = reference, ""
         self.is_stricken = False
         """Whether the failure would be that of any other goal too."""
-        self.tells_of_paths = True
+        self.tells_of_paths, self.dodging_speed = True, math.inf
         self._step, self._around, self._events = step, around, events
         self._router = router
         self._gaze = gaze or Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
@@ -107,6 +107,14 @@ class Trip:
     def is_there(self) -> bool:
         place = se3.apply(self._around.T_map_est, self.reference[0, :YAW])
         return math.dist(place, self._router.goal) <= self._step.tolerance
+
+    def gap_within(self, length: float) -> float:
+        """The least between the hull and a surface over so much of the curve ahead, m."""
+        if self._curve is None:
+            return math.inf
+        stretch = self._curve.ahead()
+        room = self._around.room(stretch.points[stretch.lengths <= length])
+        return float(room.min()) - self._around.hull
 
     def _check_following(self, now_ns: int, estimate: Estimate) -> None:
         if math.dist(estimate.position, self.reference[0, :YAW].tolist()) < HELD_OFF:
@@ -239,9 +247,8 @@ class Trip:
             movers[:, 2:4] @ R[:2, :2].T,
         )
         last = vec3.of(R @ self._command)
-        self._command = vec3.of(
-            R.T @ dodging.way_out(around.field_for(state[:1]), state, last, around.hull, movers)
-        )
+        way_out = dodging.way_out(around.field_for(state[:1]), state, last, around.hull, movers)
+        self._command = vec3.clamp(vec3.of(R.T @ way_out), self.dodging_speed)
         self._plan_ns = now_ns + 2 * WATCH_PERIOD_NS
 
     def _is_moving(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from autonomy.mission.steps import Circle, FigureEight, Goto, Hover, Velocity, Waypoints
+from autonomy.mission.steps import Circle, Explore, FigureEight, Goto, Hover, Velocity, Waypoints
 from sim.scenario.schema import Scenario
 from sim.sensors.camera_spec import FeatureCameraSpec, LensSpec
 
@@ -11,6 +11,8 @@ STEP_S = 3.0
 """What any step takes besides its path: speeding up, slowing down, climbing or turning."""
 DETOUR = 3.0
 """A way round obstacles takes about so many times as long as the straight one."""
+EXPLORED_PER_METRE = 2.0
+"""m³."""
 LASER_EFFORT = 10.0
 """A second of laser navigation costs about so many without it."""
 PIXELS_PER_EFFORT = 100_000
@@ -40,6 +42,16 @@ def _duration(scenario: Scenario) -> float:
                 legs = pairwise([position, *step.points])
                 seconds += sum(math.dist(a, b) for a, b in legs) / step.speed
                 position = step.points[-1]
+            case Explore():
+                box = step.bounds
+                volume = (
+                    math.prod(b - a for a, b in zip(box.min, box.max, strict=True))
+                    if box
+                    else math.inf
+                )
+                seconds += min(
+                    volume / EXPLORED_PER_METRE / step.speed, step.time_limit or math.inf
+                )
             case Goto():
                 seconds += DETOUR * math.dist(position, step.position) / step.speed
                 position = step.position

@@ -149,7 +149,7 @@ def first_hit(
             top += 2
         for i in range(first, first + count):
             a, b, c = corner(triangles, i, 0), corner(triangles, i, 1), corner(triangles, i, 2)
-            hit = _hit_range(minus(origin, a), direction, minus(b, a), minus(c, a))
+            hit = hit_range(minus(origin, a), direction, minus(b, a), minus(c, a))
             if hit < nearest and hit <= max_range:
                 nearest = max_range = hit
                 triangle = i
@@ -157,7 +157,7 @@ def first_hit(
 
 
 @subroutine
-def _hit_range(origin: Vec, direction: Vec, b: Vec, c: Vec) -> float:
+def hit_range(origin: Vec, direction: Vec, b: Vec, c: Vec) -> float:
     """Möller and Trumbore's test of the triangle (0, b, c): the range, or inf."""
     across = cross(direction, c)
     turned = cross(origin, b)

@@ -9,6 +9,7 @@ import numpy as np
 from autonomy.arrays import Floats, Floats32, Ints, Ints32
 from autonomy.compiled import entry, subroutine
 from sim.render.bvh import Bvh
+from sim.render.fans import fan_end, first_hits
 from sim.render.queries import Geometry, as_rays, first_hit, new_stack
 from sim.render.vectors import Vec, as_vec, corner, cross, dot, length, minus, moved, row, scaled
 from sim.world.scene import Scene
@@ -64,7 +65,8 @@ class Space:
         hits = np.empty(count), np.empty((count, 3)), np.empty(count, np.int32)
         scene, geometry = self.opaque if through_glass else self.solids
         material = np.ascontiguousarray(scene.material, np.int32)
-        _hit_triangles(*geometry.bvh, material, origins, directions, max_range, new_stack(), *hits)
+        scratch = new_stack(), np.empty(count, np.int64)
+        _hit_triangles(*geometry.bvh, material, origins, directions, max_range, *scratch, *hits)
         for person in scene.people:
             centre, radius = person.bounds(time_s)
             if _any_reaches(as_vec(centre), float(radius), origins, directions, max_range, hits[0]):
@@ -108,15 +110,24 @@ def _hit_triangles(
     directions: Floats,
     max_range: float,
     stack: Ints32,
+    met: Ints,
     ranges: Floats,
     normals: Floats,
     materials: Ints32,
 ) -> None:
     # The arrays come one by one because numba takes microseconds to unpack a named tuple.
     bvh = Bvh(boxes, links, triangles, source)
+    i = 0
+    while i < len(ranges):
+        end = fan_end(origins, directions, i)
+        if end > i + 1:
+            first_hits(bvh, origins, directions, (i, end), max_range, stack, ranges, met)
+        else:
+            origin, direction = row(origins, i), row(directions, i)
+            ranges[i], met[i] = first_hit(bvh, origin, direction, max_range, 0.0, stack)
+        i = end
     for i in range(len(ranges)):
-        direction = row(directions, i)
-        ranges[i], triangle = first_hit(bvh, row(origins, i), direction, max_range, 0.0, stack)
+        direction, triangle = row(directions, i), met[i]
         normal = direction
         materials[i] = NOTHING
         if triangle >= 0:

@@ -30,7 +30,8 @@ class _RangeFinder:
         self._name, self._spec, self._rng = name, spec, rng
         self._space, self._mount = around.renderer.space, spec.T_body_sensor
         scene = around.renderer.scene
-        self._glass = [i for i, material in enumerate(scene.materials) if material.glass]
+        self._glass = np.array([*(material.glass for material in scene.materials), False, False])
+        """By material. The last two are for `PERSON` and `NOTHING`."""
         self._smoky = bool(scene.smoke)
 
     def calibration(self, error: CalibrationError, rng: np.random.Generator) -> MountCalibration:
@@ -62,8 +63,8 @@ class _RangeFinder:
         reach = self._spec.max_range
         hits = self._space.hits(origins, directions, reach, time_s, through_glass=False)
         ranges, incidence = hits.range, _incidence(hits.normal, directions)
-        if self._glass:
-            aslant = np.isin(hits.material, self._glass) & (incidence > GLINT_ANGLE)
+        aslant = self._glass[hits.material] & (incidence > GLINT_ANGLE)
+        if aslant.any():
             ranges[aslant] = np.inf
             on = aslant & (luck < GLASS_PASSES)
             behind = self._space.hits(

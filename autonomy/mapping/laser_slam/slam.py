@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 KEYFRAME_SHIFT = 0.5
 """m. A scan becomes a keyframe when the body has moved so far since the last."""
-KEYFRAME_TURN = 0.4
-"""rad. Or when it has turned so far."""
+KEYFRAME_TURN, TURN_SHARE = 0.4, 0.5
+"""Or when it has turned by so many radians, and this share of what the scan spans beyond 180°."""
 LOCAL_NODES = 10
 """A keyframe is matched to the map of so many before it."""
 MIN_INLIER_SHARE = 0.3
@@ -50,7 +50,7 @@ class LaserSlam:
     def process(self, message: Message, poses: PoseHistory) -> None:
         if isinstance(message, Image | ColourImage):
             self._recognise(message)
-        elif isinstance(message, LaserScan) and self._has_moved(message.stamp_ns, poses):
+        elif isinstance(message, LaserScan) and self._has_moved(message, poses):
             keyframe = keyframes.take(message, self._T_body_laser, poses)
             self._extend(message.stamp_ns, poses.T_est_body(message.stamp_ns), keyframe)
             for candidate in loops.nearby(self.graph, self._layers)[:MAX_TRIES]:
@@ -72,14 +72,16 @@ class LaserSlam:
     def finish(self) -> None:
         self.graph.optimise()
 
-    def _has_moved(self, stamp_ns: int, poses: PoseHistory) -> bool:
+    def _has_moved(self, scan: LaserScan, poses: PoseHistory) -> bool:
+        stamp_ns, span = scan.stamp_ns, abs(scan.angle_step) * len(scan.ranges)
         if not self.graph.stamps_ns:
             return True
         estimate, last = poses.estimate(stamp_ns), self.graph.T_est_body[-1]
         _, _, z, w = estimate.q_xyzw
         turn = se2.wrap(2 * math.atan2(z, w) - se2.from_matrix(last)[2])
         far = math.dist(estimate.position, last[:3, 3].tolist()) > KEYFRAME_SHIFT
-        return stamp_ns > self.graph.stamps_ns[-1] and (far or abs(turn) > KEYFRAME_TURN)
+        turned = abs(turn) > KEYFRAME_TURN + TURN_SHARE * max(span - math.pi, 0.0)
+        return stamp_ns > self.graph.stamps_ns[-1] and (far or turned)
 
     def _extend(self, stamp_ns: int, T_est_body: Floats, keyframe: Keyframe) -> None:
         """Add the keyframe to the graph, where it fits the map best."""

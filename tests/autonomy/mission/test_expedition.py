@@ -62,7 +62,10 @@ def test_it_finds_the_second_room_flies_only_where_it_has_seen_and_lands_at_home
 @pytest.mark.parametrize("method", ["sdee", "plain-sdee", "frontier"])
 def test_a_room_seen_through_too_narrow_a_gap_does_not_keep_it_from_ending(method):
     ending, log = explore(two_rooms(0.4), method=method)
-    assert (ending.outcome, said(log)) == ("completed", ["nothing is left to explore: it flies home"])
+    assert (ending.outcome, said(log)) == (
+        "completed",
+        ["nothing is left to explore: it flies home"],
+    )
     assert log.truth.position[:, 0].max() < 2
 
 
