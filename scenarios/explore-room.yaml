@@ -14,6 +14,7 @@ mission:
       speed: 1.5
       acceleration: 3
       yaw_rate_deg: 180
+      min_area: 2.5
       bounds: {min: [-2, -2, 0], max: [2, 6.15, 2.9]}
 checks:
   collisions: {max: 0}

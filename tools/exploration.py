@@ -31,7 +31,7 @@ from tools.floor_plans import CEILING, REACH, ROOM
 SCENARIOS, METHODS = ("explore-floor", "explore-building"), ("sdee", "plain-sdee", "frontier")
 OFFICES = ((6, 6), (20, 18))
 """Columns and rows of rooms."""
-EYE = Eye(half_width=0.46, slope=0.37, near=0.7, far=3.4)
+EYE = Eye(half_width=0.46, slope=0.37, near=0.7, far=3.4, reach=REACH, turn_rate=2.0)
 ELEVATIONS = np.radians(np.linspace(-22, 22, 31))
 STANDPOINTS = [(x, y, z) for x, y in ((1.3, 2.5), (3.7, 2.5)) for z in (0.9, 2.1)]
 """In each room."""
@@ -91,7 +91,7 @@ def _costs(columns: int, rows: int) -> dict[str, float]:
     )
     voxels = OccupancyMap(0.1)
     roadmap = roadmap_of(voxels, size)
-    explorer = Sdee(roadmap, EYE, REACH, 2.0, np.random.default_rng(1))
+    explorer = Sdee(roadmap, EYE, 1.0, np.random.default_rng(1))
     for i, j in list(np.ndindex(columns, rows))[:-1]:
         for place in np.add(STANDPOINTS, (i * ROOM, j * ROOM, 0)):
             beams = floor_plans.sweep(plan, place.tolist(), ELEVATIONS)

@@ -63,7 +63,7 @@ def trial(known: Scanned, count: int, seed: int) -> tuple[int, int]:
     for scan in known.scans:
         cloud.emit(scan, EMITTED)
     cloud.resample(count)
-    gas = langevin.Gas(REACH, (-100.0,) * 3, (100.0,) * 3, upright=0.0)
+    gas = langevin.Gas(REACH, upright=0.0)
     ends = langevin.fly(known.voxels.field(), gas, cloud.particles, rng).ends
     is_false = known.voxels.states(ends[cloud.remoteness(ends) > 1]) == FREE
     return int(is_false.sum()), int((~is_false).sum())

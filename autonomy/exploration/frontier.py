@@ -16,7 +16,7 @@ from autonomy.exploration.langevin import THICK
 from autonomy.exploration.record import Snapshot
 from autonomy.exploration.roadmap import Roadmap
 from autonomy.exploration.targets import SKIN, SPACING, keys_of
-from autonomy.exploration.touring import MIN_GAIN, Touring
+from autonomy.exploration.touring import Touring
 from autonomy.geometry import vec3
 from autonomy.geometry.vec3 import Vec3
 from autonomy.mapping.blocks import FREE, NONE, UNKNOWN, state_at
@@ -32,8 +32,10 @@ MARGIN = 0.1
 
 
 class Frontier(Touring):
-    def __init__(self, roadmap: Roadmap, eye: Eye, rng: np.random.Generator) -> None:
-        super().__init__(roadmap, eye, rng)
+    def __init__(
+        self, roadmap: Roadmap, eye: Eye, min_area: float, rng: np.random.Generator
+    ) -> None:
+        super().__init__(roadmap, eye, min_area, rng)
         self._view = bearings.in_view(eye.half_width)
         self._changed: list[Floats] = []
         """Corners of the boxes that images have changed."""
@@ -84,7 +86,7 @@ class Frontier(Touring):
         """For each group, the node and the bearing with the most of it in view."""
         places, viewpoints = self._targets.places[chosen], self._roadmap.places(nodes)
         groups = _grouped(places)
-        for group in np.flatnonzero(np.bincount(groups) >= MIN_GAIN):
+        for group in np.flatnonzero(np.bincount(groups) >= self._min_gain):
             members = np.flatnonzero(groups == group)
             sectors = bearings.sectors_of(places[members] - viewpoints[:, None])
             worth = np.zeros((len(nodes), bearings.SECTORS))

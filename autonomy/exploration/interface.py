@@ -18,6 +18,10 @@ class Eye(NamedTuple):
     near: float
     far: float
     """m."""
+    reach: float
+    """The camera's whole range, which is the source's D, m."""
+    turn_rate: float
+    """The vehicle's, rad/s."""
 
 
 class Look(NamedTuple):

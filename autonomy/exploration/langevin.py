@@ -31,8 +31,8 @@ _SAME_VOXEL = -1
 class Gas(NamedTuple):
     reach: float
     """m that a particle flies."""
-    low: Vec3
-    high: Vec3
+    low: Vec3 = (-math.inf,) * 3
+    high: Vec3 = (math.inf,) * 3
     """The faces of this box reflect too."""
     upright: float = UPRIGHT
     """0 keeps the particles in their plane."""

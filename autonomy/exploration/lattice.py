@@ -43,6 +43,8 @@ class Lattice(NamedTuple):
     low: Vec3
     high: Vec3
     """The box that nodes stay in."""
+    slope: float
+    """No edge is steeper."""
     steps: Ints
     """(s, 3) from a cell to its neighbours. Step n and step n ^ 1 are opposite."""
     corner: Index
@@ -183,6 +185,8 @@ def _link(lattice: Lattice, field: Field, body: Body, node: Record, retry: bool)
         if n == NONE or lattice.nodes[n]["room"] == 0:
             continue
         a, b = place_of(node), place_of(lattice.nodes[n])
+        if abs(b[2] - a[2]) / lattice.slope > math.hypot(b[0] - a[0], b[1] - a[1]):
+            continue
         was_edge = node["doubted"] >> step & 1 == 1
         if was_edge or is_seen_between(field.grid, body, a, b):
             is_open, _ = way_between(field, a, b, body.least if was_edge else body.radius)

@@ -14,6 +14,7 @@ from autonomy.exploration.roadmap import Roadmap
 from autonomy.exploration.targets import is_in_sight
 from autonomy.geometry import vec3
 from autonomy.mapping.blocks import NONE
+from autonomy.mapping.distance import is_free
 
 EMITTED = 30
 """Particles for each depth image,"""
@@ -34,10 +35,10 @@ GOAL = np.dtype([("turn", "f8", 3), ("end", "f8", 3), ("bearing", "f8"), ("node"
 
 
 class PlainSdee:
-    def __init__(self, roadmap: Roadmap, eye: Eye, reach: float, rng: np.random.Generator) -> None:
+    def __init__(self, roadmap: Roadmap, eye: Eye, rng: np.random.Generator) -> None:
         self._roadmap, self._eye, self._rng = roadmap, eye, rng
-        self._cloud = Cloud(reach, rng)
-        self._gas = langevin.Gas(reach, roadmap.low, roadmap.high)
+        self._cloud = Cloud(eye.reach, rng)
+        self._gas = langevin.Gas(eye.reach)
         self._queue, self._visited = np.zeros(0, GOAL), np.zeros(0, GOAL)
         self._under_way = False
         """To the first of the queue."""
@@ -122,6 +123,8 @@ class PlainSdee:
 
     def _node_for(self, turn: vec3.Vec3) -> int:
         roadmap = self._roadmap
+        if not is_free(roadmap.field(), turn):
+            return NONE
         nodes = roadmap.near(turn, STAND_OFF)
         for node in nodes[roadmap.can_stop_at(nodes)][:8].tolist():
             if is_in_sight(roadmap.field().grid, vec3.of(roadmap.places(node)), turn):

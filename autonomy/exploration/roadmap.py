@@ -39,6 +39,7 @@ class Roadmap:
             body.start,
             vec3.of(np.minimum(low + inset, body.start)),
             vec3.of(np.maximum(high - inset, body.start)),
+            slope,
             lattice.steps_within(slope),
             (0, 0, 0),
             np.full((1, 1, 1), NONE, np.int32),

@@ -11,7 +11,7 @@ from autonomy.exploration.particles import ALPHA, Cloud
 from autonomy.exploration.record import Snapshot
 from autonomy.exploration.roadmap import Roadmap
 from autonomy.exploration.targets import SKIN
-from autonomy.exploration.touring import MIN_GAIN, Touring
+from autonomy.exploration.touring import Touring
 from autonomy.geometry import vec3
 
 EMITTED = 40
@@ -41,12 +41,12 @@ COASTING_S = 0.8
 
 class Sdee(Touring):
     def __init__(
-        self, roadmap: Roadmap, eye: Eye, reach: float, turn_rate: float, rng: np.random.Generator
+        self, roadmap: Roadmap, eye: Eye, min_area: float, rng: np.random.Generator
     ) -> None:
-        super().__init__(roadmap, eye, rng)
-        self._cloud, self._turn_rate = Cloud(reach, rng), turn_rate
+        super().__init__(roadmap, eye, min_area, rng)
+        self._cloud = Cloud(eye.reach, rng)
         low, high = np.subtract(roadmap.low, OUTSIDE), np.add(roadmap.high, OUTSIDE)
-        self._gas = langevin.Gas(reach, vec3.of(low), vec3.of(high), skin=SKIN)
+        self._gas = langevin.Gas(eye.reach, vec3.of(low), vec3.of(high), skin=SKIN)
         self._turns, self._active = np.empty((0, 3)), 0
         self._view = bearings.in_view(eye.half_width)
 
@@ -74,7 +74,7 @@ class Sdee(Touring):
         if not gains.any():
             return None
         coasting_to = here.bearing + COASTING_S * here.turn_rate
-        times = np.abs(bearings.wrapped(bearings.BEARINGS - coasting_to)) / self._turn_rate
+        times = np.abs(bearings.wrapped(bearings.BEARINGS - coasting_to)) / self._eye.turn_rate
         worth = bearings.gain_by_bearing(offsets[near], gains, self._view) / (SETTLE_S + times)
         return float(bearings.BEARINGS[np.argmax(worth)])
 
@@ -108,8 +108,8 @@ class Sdee(Touring):
         favour[nodes == self._goal] = GOAL
         favour /= 1 + self._roadmap.costs.cost[nodes] / DETOUR
         left = np.ones(len(chosen), np.float32)
-        while (offers := gains @ left).max() >= MIN_GAIN:
-            row = int(np.argmax(favour * offers * (offers >= MIN_GAIN)))
+        while (offers := gains @ left).max() >= self._min_gain:
+            row = int(np.argmax(favour * offers * (offers >= self._min_gain)))
             its = gains[row] * left > 0
             left[its] = 0.0
             yield row, its

@@ -9,15 +9,13 @@ import numpy as np
 from autonomy.arrays import Bools, Floats, Floats32, Ints
 from autonomy.exploration.interface import Eye, Look, Whereabouts
 from autonomy.exploration.roadmap import Roadmap
-from autonomy.exploration.targets import Targets
+from autonomy.exploration.targets import SPACING, Targets
 from autonomy.exploration.tour import open_tour
 from autonomy.geometry import vec3
 from autonomy.mapping.blocks import NONE
 
-MIN_GAIN = 12.0
-"""No vantage is flown to for less. A target is worth 1, and 1 more for each metre behind it."""
-DETOUR_GAIN, LONGEST_DETOUR = 2.0, 10.0
-"""It must offer so much more for each metre that it adds to the tour, up to so many metres."""
+DOUBLING, LONGEST_DETOUR = 6.0, 10.0
+"""m. A vantage must offer the least gain once more for each `DOUBLING` that it adds to the tour."""
 NEARBY = 6.0
 """m. Targets so near to the vehicle get their vantages anew for each tour."""
 DISTRICT = 3.5
@@ -37,7 +35,12 @@ SPENT_SHARE = 0.25
 
 
 class Touring(ABC):
-    def __init__(self, roadmap: Roadmap, eye: Eye, rng: np.random.Generator) -> None:
+    """No vantage is flown to for less than `min_area`, in m², of unseen space's border."""
+
+    def __init__(
+        self, roadmap: Roadmap, eye: Eye, min_area: float, rng: np.random.Generator
+    ) -> None:
+        self._min_gain = max(min_area / SPACING**2, 1.0)
         self._roadmap, self._eye, self._rng = roadmap, eye, rng
         self._targets = Targets(eye)
         self._tour = np.empty(0, np.int64)
@@ -88,7 +91,7 @@ class Touring(ABC):
         targets["vantage"][~self._targets.open] = NONE
         placed = np.flatnonzero(targets["vantage"] != NONE)
         nodes, which = np.unique(targets["vantage"][placed], return_inverse=True)
-        poor = np.bincount(which, targets["gain"][placed]) < MIN_GAIN
+        poor = np.bincount(which, targets["gain"][placed]) < self._min_gain
         poor |= ~self._roadmap.can_stop_at(nodes)
         targets["vantage"][placed[poor[which]]] = NONE
 
@@ -130,7 +133,7 @@ class Touring(ABC):
             order = open_tour(HASTE * costs[nodes] - LOYALTY * (nodes == self._goal), between)
             nodes, legs = nodes[order], between[order[:-1], order[1:]]
             detours = costs[nodes] + np.append(legs - costs[nodes[1:]], 0.0)
-            needed = MIN_GAIN + DETOUR_GAIN * np.clip(detours, 0.0, LONGEST_DETOUR)
+            needed = self._min_gain * (1 + np.clip(detours, 0.0, LONGEST_DETOUR) / DOUBLING)
             worthwhile = [self._gain_at(n) >= least for n, least in zip(nodes, needed, strict=True)]
             nodes = nodes[np.logical_or.accumulate(worthwhile | (nodes == self._goal))]
         self._tour, self._goal = nodes, int(nodes[0]) if len(nodes) else NONE

@@ -46,6 +46,8 @@ def equip(
         slope=math.tan(sight.half_height - EDGE),
         near=sight.eye.min_range + 0.2,
         far=min(SURE_SHARE * reach, DEPTH_SURE_RANGE),
+        reach=reach,
+        turn_rate=math.radians(step.yaw_rate_deg),
     )
     low, high = start - UNBOUNDED, start + UNBOUNDED
     if step.bounds:
@@ -53,10 +55,9 @@ def equip(
     slope = math.tan(sight.half_height) if step.method == "plain-sdee" else math.inf
     roadmap = Roadmap(around.field, _body(step, around, start, eye), low, high, slope)
     if step.method == "plain-sdee":
-        return roadmap, PlainSdee(roadmap, eye, reach, rng)
-    if step.method == "frontier":
-        return roadmap, Frontier(roadmap, eye, rng)
-    return roadmap, Sdee(roadmap, eye, reach, math.radians(step.yaw_rate_deg), rng)
+        return roadmap, PlainSdee(roadmap, eye, rng)
+    method = Frontier if step.method == "frontier" else Sdee
+    return roadmap, method(roadmap, eye, step.min_area, rng)
 
 
 def _body(step: Explore, around: Surroundings, start: Floats, eye: Eye) -> Body:

@@ -132,6 +132,8 @@ class Explore(Step):
     """The limit, degrees a second."""
     clearance: Number = Field(CLEARANCE, ge=0.01, le=0.5)
     """The least gap between a surface and the sphere round the vehicle that a path may have, m."""
+    min_area: Number = Field(1.0, ge=0.1, le=100)
+    """m². It makes no flight to look at less, so more is quicker. `plain-sdee` does not use it."""
     time_limit: Number | None = Field(None, gt=0, le=86_400)
     """s. It turns for home in time to be back by then, and by the scenario's `time_limit`."""
 

@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial import KDTree
 
 from autonomy.exploration import langevin
 from autonomy.exploration.fit import fits_along
-from autonomy.exploration.particles import BETA, Cloud
+from autonomy.exploration.particles import BETA, NEIGHBOURS, Cloud
 from autonomy.mapping.occupancy import FREE, UNKNOWN, OccupancyMap
 from tools import frontiers
 from tools.floor_plans import REACH, offices, sweep
 
 ALL_ROUND = np.radians(np.arange(-89, 90))
-OPEN = langevin.Gas(REACH, (-100.0,) * 3, (100.0,) * 3)
+OPEN = langevin.Gas(REACH)
 
 
 def mapped(plan, *places):
@@ -87,7 +88,8 @@ def test_resampling_evens_the_density_and_the_count_follows_the_volume():
         counts.append(len(cloud.particles))
     assert counts == sorted(counts)
     assert 1.6 < counts[15] / counts[7] < 2.4
-    assert counts[15] == pytest.approx(16 * 75 / (BETA * REACH) ** 3, rel=0.5)
+    spacings = KDTree(cloud.particles).query(cloud.particles, NEIGHBOURS + 1)[0][:, 1:]
+    assert spacings.mean() == pytest.approx(BETA * REACH, rel=0.2)
     in_each = np.bincount((cloud.particles[:, 0] // 5).astype(int))
     assert in_each.min() > 0.5 * in_each.mean()
     assert in_each[15] < 3 * in_each.mean()
