@@ -28,8 +28,6 @@ STAND_OFF = 1.5
 """m. A goal lies on a surface, so the vehicle flies to the nearest node within this."""
 SAME_PLACE, SAME_BEARING = 0.8, math.radians(30)
 """A goal so near to one that was visited is not queued."""
-AT_GOAL = 0.3
-"""m."""
 
 GOAL = np.dtype([("turn", "f8", 3), ("end", "f8", 3), ("bearing", "f8"), ("node", "i8")])
 
@@ -79,11 +77,7 @@ class PlainSdee:
             self._set_going(self._cloud.particles)
 
     def bearing(self, here: Whereabouts) -> float | None:
-        if not self._under_way:
-            return None
-        goal = self._queue[0]
-        there = math.dist(here.position, self._roadmap.places(goal["node"])) < AT_GOAL
-        return float(goal["bearing"]) if there else None
+        return float(self._queue["bearing"][0]) if self._under_way else None
 
     def is_spent(self) -> bool:
         return False

@@ -29,6 +29,11 @@ THERE = 0.1
 FACING = math.radians(8.0)
 DWELL_NS, MAX_DWELL_NS = to_ns(0.7), to_ns(8.0)
 """It leaves a goal when it has faced the last thing there for the first, or after the second."""
+STUCK, STUCK_NS = 0.1, to_ns(15.0)
+"""It also leaves a goal when it has not moved so many metres in so long."""
+HOMEWARD_PATIENCE = 8
+"""On the way home it waits so many times as long."""
+LONGEST_S = 86_400.0
 HOMEWARD = 1.5
 """The way home is allowed so many times as long as it would take at full speed,"""
 LANDING_S = 15.0
@@ -60,6 +65,7 @@ class Expedition:
         leg = Goto(
             position=vec3.of(self._home),
             tolerance=THERE,
+            timeout=LONGEST_S,
             **step.model_dump(include={"speed", "acceleration", "yaw_rate_deg", "clearance"}),
         )
         self._router = Wayfinder(leg, around, rng, self.roadmap)
@@ -72,6 +78,7 @@ class Expedition:
         self._tick_ns = self._decided_ns = self._snapshot_ns = self._busy_ns = now_ns
         self._away_ns = now_ns
         """When it was last on its way to the goal."""
+        self._moved_ns, self._moved_to = now_ns, vec3.of(self._home)
         self._viewpoints = [self._home]
         """Since the roadmap was refreshed."""
         around.show_depth_to(self._observe)
@@ -116,6 +123,11 @@ class Expedition:
             self._snapshot_ns = now_ns + PERIOD_NS
             self._snapshots.append(self.explorer.snapshot(now_ns))
         here = self._whereabouts()
+        if math.dist(here.position, self._moved_to) > STUCK * min(self._step.speed, 1.0):
+            self._moved_ns, self._moved_to = now_ns, here.position
+        elif now_ns - self._moved_ns > STUCK_NS * (HOMEWARD_PATIENCE if self._homeward else 1):
+            self._moved_ns = now_ns
+            self._trip.give_up("it has stopped getting anywhere")
         if self._homeward:
             self._turn_camera(here)
             if now_ns - self._decided_ns >= DECIDE_NS[1]:
@@ -156,7 +168,7 @@ class Expedition:
             headings = self._gaze.course + around.slim_turns
             coasting_to = reference[0, YAW] + COASTING_S * reference[1, YAW]
             self._gaze.interest = headings[np.argmax(np.cos(headings - coasting_to))]
-        elif bearing is None:
+        elif bearing is None or not (self._gaze.crabs or self._trip.is_there()):
             self._gaze.interest = None
         else:
             self._gaze.interest = bearing - yaw_of(around.T_map_est) - around.sight.facing

@@ -104,6 +104,12 @@ class Trip:
             self._plan(now_ns, None)
             old.halted = True
 
+    def give_up(self, reason: str) -> None:
+        if not (self._arrived or self.failure):
+            self.failure = reason
+            if self._curve:
+                self._curve.halted = True
+
     def is_there(self) -> bool:
         place = se3.apply(self._around.T_map_est, self.reference[0, :YAW])
         return math.dist(place, self._router.goal) <= self._step.tolerance
@@ -129,9 +135,9 @@ class Trip:
         silent_ns = now_ns - self._around.sight.heard_ns
         self._gaze.notice(now_ns, movers[:, :2] - self.reference[0, :2])
         if (now_ns - self._began_ns) / NS_PER_S > self._step.timeout:
-            self._give_up(f"it was not reached in {self._step.timeout:g} s")
+            self.give_up(f"it was not reached in {self._step.timeout:g} s")
         if silent_ns > MAX_SILENT_NS:
-            self._give_up("the sensors that feed the map are silent")
+            self.give_up("the sensors that feed the map are silent")
             self.is_stricken = bool(self.failure)
         if self._curve and self._step.tolerance > STALE_END and self.is_there():
             self._curve.halted = True
@@ -197,7 +203,7 @@ class Trip:
     def _fail_once(self, now_ns: int) -> None:
         self._failures, self._plan_ns = self._failures + 1, now_ns + RETRY_NS
         if self._failures >= MAX_FAILURES:
-            self._give_up(f"it is unreachable: {self._router.why_not()}")
+            self.give_up(f"it is unreachable: {self._router.why_not()}")
 
     def _set_pace(self, now_ns: int, curve: PacedCurve, movers: Floats, blind: bool) -> None:
         around, yaw, whole = self._around, self.reference[0, YAW], curve.ahead()
@@ -254,12 +260,6 @@ class Trip:
     def _is_moving(self) -> bool:
         speed, pull = np.linalg.norm(self.reference[1:3, :YAW], axis=1)
         return bool(speed > 5 * STILL or pull > 30 * STILL)
-
-    def _give_up(self, reason: str) -> None:
-        if not (self._arrived or self.failure):
-            self.failure = reason
-            if self._curve:
-                self._curve.halted = True
 
     def _report(self, now_ns: int, doing: str) -> None:
         if doing and doing != self._doing:
