@@ -32,6 +32,7 @@ NODE = np.dtype(
         ("links", "u4"),  # A bit for each of the lattice's steps: it is an edge,
         ("barred", "u4"),  # it was found blocked,
         ("doubted", "u4"),  # it was an edge until one of its ends moved.
+        ("shunned", "?"),
     ],
     align=True,
 )

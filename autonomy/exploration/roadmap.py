@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,18 @@ JOINING = 0.9
 TURNING_BACK = 1.0
 """s. To turn right round costs the way that it flies in twice this time."""
 MAX_REPAIRS = 12
+LANE = (25.0, 1.3)
+"""m. Half the length and half the width of a `Lane`."""
+
+
+class Lane(NamedTuple):
+    """A long, level box. Places and directions in plan are x + iy."""
+
+    centre: complex
+    direction: complex
+    """Of length 1."""
+    low: float
+    high: float
 
 
 class Roadmap:
@@ -49,6 +62,7 @@ class Roadmap:
         self.costs = self._spread(body.start, ZERO)
         """From where it was last measured."""
         self._refreshes = 0
+        self._shunned: list[Lane] = []
 
     def refresh(self, low: Floats, high: Floats) -> None:
         """Follow what has changed in a box of the map."""
@@ -57,15 +71,24 @@ class Roadmap:
         self._make_room(np.array(first), np.array(last))
         self._refreshes += 1
         retry = self._refreshes % RETRY_EVERY == 0
+        old = int(self.lattice.used[0])
         lattice.refresh(self.lattice, self.field(), self.body, first, last, retry)
+        for lane in self._shunned:
+            self._mark(lane, old)
+
+    def shun(self, lane: Lane) -> None:
+        """Have no goal in it, and cross it by a short way only."""
+        self._shunned.append(lane)
+        self._mark(lane, 0)
 
     def measure(self, position: Vec3, velocity: Vec3 = ZERO) -> None:
         self.costs = self._spread(position, velocity)
 
     def can_stop_at(self, nodes: Ints | slice = slice(None)) -> Bools:
-        """Whether each node will do as a goal: it can be reached, and it has room."""
-        rooms = self.lattice.nodes["room"][: len(self.costs.cost)][nodes]
-        return np.asarray(np.isfinite(self.costs.cost[nodes]) & (rooms > self.body.stopping - 1e-3))
+        """Whether each node will do as a goal: it can be reached, has room, and is not shunned."""
+        chosen = self.lattice.nodes[: len(self.costs.cost)][nodes]
+        fit_for_it = (chosen["room"] > self.body.stopping - 1e-3) & ~chosen["shunned"]
+        return np.asarray(np.isfinite(self.costs.cost[nodes]) & fit_for_it)
 
     def places(self, nodes: Ints | int) -> Floats:
         return lattice.places(self.lattice.nodes[nodes])
@@ -113,6 +136,12 @@ class Roadmap:
     def nbytes(self) -> int:
         held = (self.lattice.table, self.lattice.nodes, *self.costs)
         return sum(array.nbytes for array in held)
+
+    def _mark(self, lane: Lane, first: int) -> None:
+        nodes = self.lattice.nodes[first : self.lattice.used[0]]
+        offsets = (nodes["x"] + 1j * nodes["y"] - lane.centre) / lane.direction
+        within = (np.abs(offsets.real) < LANE[0]) & (np.abs(offsets.imag) < LANE[1])
+        nodes["shunned"] |= within & (lane.low < nodes["z"]) & (nodes["z"] < lane.high)
 
     def _checked(self, chain: list[int]) -> Floats | None:
         """The places along a chain of nodes; or None, once its blocked edges are cut."""

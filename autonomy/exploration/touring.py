@@ -57,7 +57,8 @@ class Touring(ABC):
         self._plan_tour()
         if self._goal == NONE:
             self._look_harder()
-        while self._goal == NONE and self._search_a_district():
+            while self._search_a_district():
+                pass
             self._plan_tour()
         return None if self._goal == NONE else self._goal
 

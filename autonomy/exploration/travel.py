@@ -16,6 +16,7 @@ TIGHT_COST = 2.5
 """1/m. An edge costs more by this share for each metre that its ends lack of the comfort,"""
 SQUEEZE, SQUEEZE_COST = 0.13, 40.0
 """and by the second for each beyond the first, so that it squeezes only where it must."""
+SHUNNED_COST = 4.0
 BUCKET = 0.1
 """m. Nodes are settled in buckets of cost, so a way may be dearer than the best by about this."""
 BUCKETS = 128
@@ -58,6 +59,7 @@ def _edge_cost(a: Record, b: Record, comfort: float) -> float:
     x, y, z = a["x"] - b["x"], a["y"] - b["y"], CLIMB_COST * (a["z"] - b["z"])
     lack = comfort - 0.5 * (a["room"] + b["room"])
     dearer = 1 + TIGHT_COST * lack + SQUEEZE_COST * max(lack - SQUEEZE, 0.0)
+    dearer += SHUNNED_COST * (a["shunned"] and b["shunned"])
     return float(min((math.sqrt(x * x + y * y + z * z) + 1e-3) * dearer, BUCKET * (BUCKETS - 2)))
 
 

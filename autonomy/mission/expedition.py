@@ -8,11 +8,13 @@ from autonomy.arrays import Floats
 from autonomy.estimation.interface import Estimate
 from autonomy.exploration.interface import Look, Whereabouts
 from autonomy.exploration.record import PERIOD_NS, Snapshot
+from autonomy.exploration.roadmap import Lane
 from autonomy.geometry import se3, vec3
 from autonomy.mapping.blocks import NONE
 from autonomy.messages import NS_PER_S, Event, to_ns
 from autonomy.mission import outfit
 from autonomy.mission.corrected import yaw_of
+from autonomy.mission.footing import Footing
 from autonomy.mission.gaze import Gaze
 from autonomy.mission.orders import Mode, Order
 from autonomy.mission.steps import Explore, Goto
@@ -22,8 +24,10 @@ from autonomy.mission.wayfinding import SNUG, Wayfinder
 from autonomy.planning.trajectory import YAW
 
 TICK_NS = to_ns(0.1)
-DECIDE_NS = (to_ns(0.5), to_ns(1.5))
-"""The least and the most time between two decisions."""
+SPENT_NS, DECIDE_NS, DISTANT_NS = to_ns(0.5), to_ns(1.5), to_ns(3.0)
+"""Between two decisions: if the goal is spent, as a rule, and if the goal is over `DISTANT`."""
+DISTANT = 8.0
+"""m."""
 THERE = 0.1
 """m from a goal."""
 FACING = math.radians(8.0)
@@ -79,6 +83,7 @@ class Expedition:
         self._away_ns = now_ns
         """When it was last on its way to the goal."""
         self._moved_ns, self._moved_to = now_ns, vec3.of(self._home)
+        self._footing = Footing()
         self._viewpoints = [self._home]
         """Since the roadmap was refreshed."""
         around.show_depth_to(self._observe)
@@ -96,6 +101,8 @@ class Expedition:
         """None once it is home, or at rest with a `failure`."""
         if now_ns >= self._tick_ns:
             self._tick_ns = now_ns + TICK_NS
+            if lane := self._footing.warning(estimate, self._around.T_map_est):
+                self._shun(now_ns, lane)
             self._tick(now_ns)
         order = self._trip.order(now_ns, dt, estimate)
         if order or not self._homeward:
@@ -109,9 +116,22 @@ class Expedition:
             return
         self._events.append(Event(now_ns, "explorer", f"{reason}: it flies home"))
         self._homeward = True
+        self._aim_home(now_ns)
+
+    def _aim_home(self, now_ns: int) -> None:
         self._survey(self._whereabouts())
         self._router.aim(self._node_at_home(), self._home)
         self._trip.redirect(now_ns)
+
+    def _shun(self, now_ns: int, lane: Lane) -> None:
+        text = f"the estimate has no hold here from z = {lane.low:.1f} to {lane.high:.1f} m"
+        self._events.append(Event(now_ns, "explorer", f"{text}: it keeps out"))
+        self.roadmap.shun(lane)
+        if self._homeward:
+            self._aim_home(now_ns)
+        elif self._goal != NONE:
+            self._goal = NONE
+            self._decide(now_ns, self._whereabouts())
 
     def _observe(self, look: Look) -> None:
         self._viewpoints.append(look.beams.origin)
@@ -130,7 +150,7 @@ class Expedition:
             self._trip.give_up("it has stopped getting anywhere")
         if self._homeward:
             self._turn_camera(here)
-            if now_ns - self._decided_ns >= DECIDE_NS[1]:
+            if now_ns - self._decided_ns >= DISTANT_NS:
                 self._decided_ns = now_ns
                 self._refresh()
             return
@@ -153,13 +173,17 @@ class Expedition:
             self._busy_ns = now_ns
         dwell_ns = TICK_NS if bearing is None else DWELL_NS
         done = now_ns - self._busy_ns >= dwell_ns or now_ns - self._away_ns >= MAX_DWELL_NS
-        waited_ns = now_ns - self._decided_ns
         if done or self._trip.failure or self._goal == NONE:
             self.explorer.leave()
             self._goal = NONE
             self._decide(now_ns, here)
-        elif waited_ns >= DECIDE_NS[0 if self.explorer.is_spent() else 1]:
+        elif now_ns - self._decided_ns >= self._period_ns():
             self._decide(now_ns, here)
+
+    def _period_ns(self) -> int:
+        if self.explorer.is_spent():
+            return SPENT_NS
+        return DISTANT_NS if self.roadmap.costs.cost[self._goal] > DISTANT else DECIDE_NS
 
     def _turn_camera(self, here: Whereabouts) -> float | None:
         around, reference = self._around, self.reference
