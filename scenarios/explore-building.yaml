@@ -15,5 +15,7 @@ mission:
       bounds: {min: [-1.95, -2.4, 0], max: [8.3, 6.05, 9.3]}
 checks:
   collisions: {max: 0}
+  max_speed_m_s: {max: 1}
   coverage_percent: {min: 98.6}
   duration_s: {max: 500}
+  return_error_m: {max: 0.2}

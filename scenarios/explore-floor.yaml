@@ -15,5 +15,7 @@ mission:
       bounds: {min: [-9, -6.2, 0], max: [64.7, 6.2, 2.9]}
 checks:
   collisions: {max: 0}
+  max_speed_m_s: {max: 1}
   coverage_percent: {min: 99}
   duration_s: {max: 1400}
+  return_error_m: {max: 0.2}

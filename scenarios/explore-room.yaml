@@ -20,3 +20,4 @@ checks:
   collisions: {max: 0}
   coverage_percent: {min: 95}
   duration_s: {max: 60}
+  return_error_m: {max: 0.2}

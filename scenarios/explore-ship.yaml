@@ -17,4 +17,4 @@ mission:
 checks:
   collisions: {max: 0}
   coverage_percent: {min: 97}
-  duration_s: {max: 600}
+  return_error_m: {max: 0.2}

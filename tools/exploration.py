@@ -28,7 +28,7 @@ from sim.world.build import build_world
 from tools import floor_plans, pages
 from tools.floor_plans import CEILING, REACH, ROOM
 
-SCENARIOS, METHODS = ("explore-floor", "explore-building"), ("sdee", "plain-sdee", "frontier")
+SCENARIO, METHODS = "explore-building", ("sdee", "plain-sdee", "frontier")
 OFFICES = ((6, 6), (20, 18))
 """Columns and rows of rooms."""
 EYE = Eye(half_width=0.46, slope=0.37, near=0.7, far=3.4, reach=REACH, turn_rate=2.0)
@@ -39,14 +39,13 @@ REPEATS = 15
 
 
 def methods(pool: Executor) -> str:
-    heading = ["Scenario", "Method", "Outcome", "Contacts", "Time, s", "Path, m", "Coverage, %"]
+    heading = ["Method", "Outcome", "Contacts", "Time, s", "Path, m", "Coverage, %"]
     heading += ["Memory, MB: explorer, roadmap, map"]
-    flights = [(name, method) for name in SCENARIOS for method in METHODS]
-    return pages.table(heading, pool.map(_flown, *zip(*flights, strict=True)))
+    return pages.table(heading, pool.map(_flown, METHODS))
 
 
-def _flown(name: str, method: str) -> list[object]:
-    scenario = load_scenario(name, {"mission.1.explore.method": method}, 1)
+def _flown(method: str) -> list[object]:
+    scenario = load_scenario(SCENARIO, {"mission.1.explore.method": method}, 1)
     scene = build_world(scenario.world, scenario.seed)
     flight, peak = Flight(scenario, scene), 0
     while not (ending := flight.step()):
@@ -57,7 +56,6 @@ def _flown(name: str, method: str) -> list[object]:
     assert surface and log.voxels and expedition
     held = (peak, expedition.roadmap.nbytes, log.voxels.nbytes)
     return [
-        f"`{name}`",
         f"`{method}`",
         f"`{ending.outcome}`",
         flight.vehicle.collisions,

@@ -24,8 +24,11 @@ TARGETS = {
     "mocap-circle": "≥ 50",
     "vins-figure-eight": "≥ 1.5",
     "laser-two-floors": "≥ 3",
+    "explore-building": "≥ 4",
+    "explore-floor": "≥ 4",
 }
 MAPPING = ("laser-lab", "laser-maze", "laser-two-floors", "laser-three-floors", "vision-loop")
+EXPLORING = ("explore-room", "explore-building", "explore-floor")
 
 _HEADING = ["Scenario", "Flown, s", "× real time", "Target", "Command, s", "Peak memory, MB"]
 
@@ -46,11 +49,12 @@ def main() -> None:
     _time("first-flight"), _time("mocap-circle")  # These fill the usual cache.
 
     others = [name for name in sim.bundled("scenario") if name not in MAPPING]
-    rows = [_timed_row(name) for name in others if not name.startswith("vins-")]
+    rows = [_timed_row(name) for name in others if not name.startswith(("vins-", "explore-"))]
     rows.append(_row("`first-flight`, compiling", "", [cold]))
     publish("performance.md", "flights", table(_HEADING, rows))
     publish_vins()
     publish_mapping()
+    publish_exploring()
 
     frames, effects = rendering.tables()
     publish("performance.md", "frames", frames)
@@ -78,6 +82,14 @@ def publish_mapping() -> None:
     publish("performance.md", "mapping", table(_HEADING, [_timed_row(name) for name in MAPPING]))
     publish("performance.md", "insertion", map_insertion.table())
     publish("performance.md", "paths", path_planning.table())
+
+
+def publish_exploring() -> None:
+    from tools import exploration
+
+    _time("explore-room")  # It fills the cache.
+    publish("performance.md", "exploring", table(_HEADING, map(_timed_row, EXPLORING)))
+    publish("performance.md", "scaling", exploration.scaling())
 
 
 def _timed_row(name: str) -> list[str]:

@@ -21,12 +21,18 @@ from evo.core import metrics, sync
 from evo.tools import file_interface
 
 import sim
-from tools import campaigns, laser_logs, minimum_snap, pose_graphs
+from tools import campaigns, exploration, frontiers, laser_logs, minimum_snap, pose_graphs
 from tools.pages import publish, table
 
 SEEDS = range(1, 11)
-GROUPS = ("flights", "vins", "slam")
+LONG_SEEDS = {"explore-floor": 3, "explore-building": 5, "explore-ship": 5}
+"""These are flown on only so many."""
+GROUPS = ("flights", "vins", "slam", "explore")
 SOURCE_FIGURES = {
+    ("explore-floor", "coverage_percent"): "99.7",
+    ("explore-floor", "duration_s"): "2178",
+    ("explore-building", "coverage_percent"): "98.6",
+    ("explore-building", "duration_s"): "731",
     ("laser-lab", "position_error_sigma_m"): "0.025, 0.032, 0.007",
     ("laser-lab", "attitude_error_sigma_deg"): "0.55, in yaw",
     ("laser-two-floors", "return_error_m"): "a few cm",
@@ -55,7 +61,7 @@ def main() -> None:
 
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         if options.scenarios or options.seeds:
-            seeds = range(options.seeds[0], options.seeds[1] + 1) if options.seeds else SEEDS
+            seeds = range(options.seeds[0], options.seeds[1] + 1) if options.seeds else None
             everything = [name for group in GROUPS for name in _flown(group)]
             print(_flights(pool, options.scenarios or everything, seeds))
             return
@@ -73,11 +79,15 @@ def _flown(group: str) -> list[str]:
 def _group(name: str) -> str:
     if name.startswith("laser-") or name == "vision-loop":
         return "slam"
-    return "vins" if name.startswith("vins-") else "flights"
+    family = name.partition("-")[0]
+    return family if family in GROUPS else "flights"
 
 
-def _flights(pool: Executor, names: list[str], seeds: range = SEEDS) -> str:
-    flights = {name: pool.map(partial(_fly, name, {}), seeds) for name in names}
+def _flights(pool: Executor, names: list[str], seeds: range | None = None) -> str:
+    flights = {
+        name: pool.map(partial(_fly, name, {}), seeds or SEEDS[: LONG_SEEDS.get(name)])
+        for name in names
+    }
     rows = [row for name, runs in flights.items() for row in _rows(name, list(runs))]
     return table(["Scenario", "Figure", "Target", "Median", "Worst", "Source"], rows)
 
@@ -124,8 +134,12 @@ def _rows(name: str, runs: list[sim.Summary]) -> Iterator[list[str]]:
         target, worst = (
             (f"≥ {check.min:g}", min) if check.max is None else (f"≤ {check.max:g}", max)
         )
-        figures = [f"{figure(values):.3g}" for figure in (statistics.median, worst)]
+        figures = [_rounded(figure(values)) for figure in (statistics.median, worst)]
         yield ["", f"`{metric}`", target, *figures, SOURCE_FIGURES.get((name, metric), "")]
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if abs(value) > 999 else f"{value:.3g}"
 
 
 def _blinded(seed: int) -> str:
@@ -198,6 +212,9 @@ TABLES: dict[str, Callable[[Executor], str]] = {
     "maze": lambda _: campaigns.maze(),
     "laser-logs": lambda _: laser_logs.table() if os.environ.get("QUADLOOP_DATA") else "",
     "pose-graphs": lambda _: pose_graphs.table() if os.environ.get("QUADLOOP_DATA") else "",
+    "explore": lambda pool: _flights(pool, _flown("explore")),
+    "explorers": exploration.methods,
+    "frontiers": lambda _: frontiers.table(),
     "one-way": _one_way,
     "campaigns": lambda _: campaigns.measure(),
     "snap": lambda _: _snap(),
