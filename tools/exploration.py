@@ -52,6 +52,7 @@ def _flown(method: str) -> list[object]:
         if expedition := flight.stack.pilot.expedition:
             peak = max(peak, expedition.explorer.nbytes)
     log, expedition = flight.log(), flight.stack.pilot.expedition
+    assert log.truth
     surface = surface_to_cover(scenario, scene, log.truth.position[0])
     assert surface and log.voxels and expedition
     held = (peak, expedition.roadmap.nbytes, log.voxels.nbytes)

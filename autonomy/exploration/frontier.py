@@ -40,6 +40,13 @@ class Frontier(Touring):
         self._changed: list[Floats] = []
         """Corners of the boxes that images have changed."""
 
+    def adopt(self, places: Floats) -> None:
+        if len(places):
+            self._changed += [
+                places.min(axis=0) - self._eye.far,
+                places.max(axis=0) + self._eye.far,
+            ]
+
     def observe(self, look: Look) -> None:
         super().observe(look)
         points = np.vstack([look.beams.origin, look.beams.ends])

@@ -42,6 +42,10 @@ class Whereabouts(NamedTuple):
 class Explorer(Protocol):
     """It picks its goals among the nodes of the `Roadmap` that it was made with."""
 
+    def adopt(self, places: Floats) -> None:
+        """Before the first goal: free places (n, 3) all through what is mapped already."""
+        ...
+
     def observe(self, look: Look) -> None: ...
 
     def goal(self, here: Whereabouts) -> int | None:

@@ -15,6 +15,7 @@ BETA = 0.3
 NEIGHBOURS = 10
 """A particle's spacing is its mean distance to so many."""
 FEWEST = 100
+ADOPTED_EVERY = 8
 SHORT_OF_HIT = 0.15
 """m."""
 
@@ -45,6 +46,10 @@ class Cloud:
         shares = along ** (1 / self._dimensions) * free[chosen] / lengths[chosen]
         self._new.append(beams.origin + shares[:, None] * rays[chosen])
         return self._new[-1]
+
+    def adopt(self, places: Floats) -> None:
+        """Take a few of some free places (n, 3) as new particles."""
+        self._new.append(self._rng.permutation(places)[::ADOPTED_EVERY])
 
     def resample(self, count: int | None = None) -> None:
         """Thin the old and the new particles, sparing those in sparse places.

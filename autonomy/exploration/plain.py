@@ -45,6 +45,9 @@ class PlainSdee:
         self._active = 0
         self._T_map_emitted = np.zeros((4, 4))
 
+    def adopt(self, places: Floats) -> None:
+        self._cloud.adopt(places)
+
     def observe(self, look: Look) -> None:
         turned, moved = np.linalg.norm((look.T_map_cam - self._T_map_emitted)[:3, 2:], axis=0)
         if moved > MOVED or turned > TURNED:

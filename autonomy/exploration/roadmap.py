@@ -84,6 +84,10 @@ class Roadmap:
     def measure(self, position: Vec3, velocity: Vec3 = ZERO) -> None:
         self.costs = self._spread(position, velocity)
 
+    def reached(self) -> Ints:
+        """The nodes to which there is a way."""
+        return np.flatnonzero(np.isfinite(self.costs.cost))
+
     def can_stop_at(self, nodes: Ints | slice = slice(None)) -> Bools:
         """Whether each node will do as a goal: it can be reached, has room, and is not shunned."""
         chosen = self.lattice.nodes[: len(self.costs.cost)][nodes]

@@ -50,6 +50,9 @@ class Sdee(Touring):
         self._turns, self._active = np.empty((0, 3)), 0
         self._view = bearings.in_view(eye.half_width)
 
+    def adopt(self, places: Floats) -> None:
+        self._cloud.adopt(places)
+
     def observe(self, look: Look) -> None:
         super().observe(look)
         new = self._cloud.emit(look.beams, EMITTED)

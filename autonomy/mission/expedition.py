@@ -1,55 +1,53 @@
 """One `explore`: it asks an explorer for goals, flies to them without a pause, and comes home."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.estimation.interface import Estimate
-from autonomy.exploration.interface import Look, Whereabouts
+from autonomy.exploration.interface import Look
 from autonomy.exploration.record import PERIOD_NS, Snapshot
-from autonomy.exploration.roadmap import Lane
 from autonomy.geometry import se3, vec3
 from autonomy.mapping.blocks import NONE
 from autonomy.messages import NS_PER_S, Event, to_ns
 from autonomy.mission import outfit
-from autonomy.mission.corrected import yaw_of
 from autonomy.mission.footing import Footing
-from autonomy.mission.gaze import Gaze
 from autonomy.mission.orders import Mode, Order
-from autonomy.mission.steps import Explore, Goto
+from autonomy.mission.rover import Rover
+from autonomy.mission.steps import Explore
 from autonomy.mission.surroundings import Surroundings
-from autonomy.mission.trip import Trip
-from autonomy.mission.wayfinding import SNUG, Wayfinder
+from autonomy.mission.trip import MAX_SILENT_NS, SILENT_NS
 from autonomy.planning.trajectory import YAW
+from autonomy.streams import stream
 
 TICK_NS = to_ns(0.1)
 SPENT_NS, DECIDE_NS, DISTANT_NS = to_ns(0.5), to_ns(1.5), to_ns(3.0)
 """Between two decisions: if the goal is spent, as a rule, and if the goal is over `DISTANT`."""
 DISTANT = 8.0
 """m."""
-THERE = 0.1
-"""m from a goal."""
 FACING = math.radians(8.0)
 DWELL_NS, MAX_DWELL_NS = to_ns(0.7), to_ns(8.0)
 """It leaves a goal when it has faced the last thing there for the first, or after the second."""
-STUCK, STUCK_NS = 0.1, to_ns(15.0)
-"""It also leaves a goal when it has not moved so many metres in so long."""
-HOMEWARD_PATIENCE = 8
-"""On the way home it waits so many times as long."""
-LONGEST_S = 86_400.0
-HOMEWARD = 1.5
-"""The way home is allowed so many times as long as it would take at full speed,"""
-LANDING_S = 15.0
-"""and this besides."""
-COASTING_S = 0.3
-"""It takes about twice as long to stop turning."""
-SNUG_AHEAD = 0.7
-"""m. So far before a snug place, it turns its narrowest side to the way."""
+STUCK_NS = to_ns(15.0)
+"""It also leaves a goal when it has got nowhere for so long."""
+PATIENCE_NS = to_ns(30.0)
+"""It waits so long for a way to open: the way home, or one to most of what it could reach."""
+CUT_OFF = 0.7
+"""It is cut off while it can reach less than this share of the most nodes that it has."""
+PENNED = 1.0
+"""m. If it can get no further from its start than this, it has failed."""
+HOMEWARD, TURNING_HOME_S = 1.5, 10.0
+"""The way home is allowed so many times as long as it would take at speed, and so much more."""
+TOP_SPEED, LEG = 1.25, 1.5
+"""m/s and m. Indoors it is no faster than the first, nor than it gets in a leg of the second."""
+
+Ticks = Iterator[None]
 
 
 class Expedition:
-    """`deadline_ns` is when it must be home and down."""
+    """`deadline_ns` is when it must be home."""
 
     def __init__(
         self,
@@ -58,183 +56,174 @@ class Expedition:
         reference: Floats,
         now_ns: int,
         deadline_ns: float,
-        rng: np.random.Generator,
         events: list[Event],
         snapshots: list[Snapshot],
     ) -> None:
+        self.failure = ""
+        """What kept it from exploring, or from getting home."""
         self._step, self._around, self._events, self._snapshots = step, around, events, snapshots
         self._deadline_ns = min(deadline_ns, now_ns + NS_PER_S * (step.time_limit or math.inf))
         self._home = se3.apply(around.T_map_est, reference[0, :YAW])
-        self.roadmap, self.explorer = outfit.equip(step, around, self._home, rng)
-        leg = Goto(
-            position=vec3.of(self._home),
-            tolerance=THERE,
-            timeout=LONGEST_S,
-            **step.model_dump(include={"speed", "acceleration", "yaw_rate_deg", "clearance"}),
-        )
-        self._router = Wayfinder(leg, around, rng, self.roadmap)
-        self._gaze = Gaze(around.sight, math.radians(step.yaw_rate_deg), reference[0, YAW])
-        self._gaze.crabs = step.method != "plain-sdee"
-        self._trip = Trip(self._router, reference, around, now_ns, events, self._gaze)
-        self._trip.tells_of_paths, self._trip.dodging_speed = False, step.speed
-        self._first_turn_to = reference[0, YAW] + math.tau - around.sight.half_width
-        self._goal, self._homeward = NONE, False
-        self._tick_ns = self._decided_ns = self._snapshot_ns = self._busy_ns = now_ns
-        self._away_ns = now_ns
-        """When it was last on its way to the goal."""
-        self._moved_ns, self._moved_to = now_ns, vec3.of(self._home)
-        self._footing = Footing()
-        self._viewpoints = [self._home]
-        """Since the roadmap was refreshed."""
+        self.roadmap, self.explorer = outfit.equip(step, around, self._home, stream(0, "explorer"))
+        self._rover = Rover(step, around, self.roadmap, reference, now_ns, events)
+        self._trip, self._footing = self._rover.trip, Footing()
+        self._now_ns = self._tick_ns = self._snapshot_ns = now_ns
+        self._ticks: Ticks = self._set_out()
+        self._homeward = self._over = self._detour = False
+        """The last is whether the present way should be planned again."""
         around.show_depth_to(self._observe)
 
     @property
     def reference(self) -> Floats:
         return self._trip.reference
 
-    @property
-    def failure(self) -> str:
-        """Why it did not get home."""
-        return self._trip.failure
-
     def order(self, now_ns: int, dt: float, estimate: Estimate) -> Order | None:
-        """None once it is home, or at rest with a `failure`."""
-        if now_ns >= self._tick_ns:
+        """None once it is at rest: at home, or else with a `failure`."""
+        self._now_ns = now_ns
+        if now_ns >= self._tick_ns and not self._over:
             self._tick_ns = now_ns + TICK_NS
-            if lane := self._footing.warning(estimate, self._around.T_map_est):
-                self._shun(now_ns, lane)
-            self._tick(now_ns)
+            self._watch(estimate)
+            next(self._ticks, None)
         order = self._trip.order(now_ns, dt, estimate)
-        if order or not self._homeward:
+        if order or not self._over:
             return order or Order(Mode.HOVER, self.reference)
         self._around.show_depth_to(None)
         self._snapshots.append(self.explorer.snapshot(now_ns))
         return None
 
-    def turn_home(self, now_ns: int, reason: str) -> None:
-        if self._homeward:
-            return
-        self._events.append(Event(now_ns, "explorer", f"{reason}: it flies home"))
-        self._homeward = True
-        self._aim_home(now_ns)
-
-    def _aim_home(self, now_ns: int) -> None:
-        self._survey(self._whereabouts())
-        self._router.aim(self._node_at_home(), self._home)
-        self._trip.redirect(now_ns)
-
-    def _shun(self, now_ns: int, lane: Lane) -> None:
-        text = f"the estimate has no hold here from z = {lane.low:.1f} to {lane.high:.1f} m"
-        self._events.append(Event(now_ns, "explorer", f"{text}: it keeps out"))
-        self.roadmap.shun(lane)
-        if self._homeward:
-            self._aim_home(now_ns)
-        elif self._goal != NONE:
-            self._goal = NONE
-            self._decide(now_ns, self._whereabouts())
+    def turn_home(self, reason: str) -> None:
+        if not self._homeward:
+            self._tell(f"{reason}: it flies home")
+            self._homeward, self._ticks = True, self._come_home()
 
     def _observe(self, look: Look) -> None:
-        self._viewpoints.append(look.beams.origin)
+        self._rover.viewpoints.append(look.beams.origin)
         if not self._homeward:
             self.explorer.observe(look)
 
-    def _tick(self, now_ns: int) -> None:
-        if now_ns >= self._snapshot_ns:
-            self._snapshot_ns = now_ns + PERIOD_NS
-            self._snapshots.append(self.explorer.snapshot(now_ns))
-        here = self._whereabouts()
-        if math.dist(here.position, self._moved_to) > STUCK * min(self._step.speed, 1.0):
-            self._moved_ns, self._moved_to = now_ns, here.position
-        elif now_ns - self._moved_ns > STUCK_NS * (HOMEWARD_PATIENCE if self._homeward else 1):
-            self._moved_ns = now_ns
-            self._trip.give_up("it has stopped getting anywhere")
-        if self._homeward:
-            self._turn_camera(here)
-            if now_ns - self._decided_ns >= DISTANT_NS:
-                self._decided_ns = now_ns
-                self._refresh()
+    def _watch(self, estimate: Estimate) -> None:
+        if self._now_ns >= self._snapshot_ns:
+            self._snapshot_ns = self._now_ns + PERIOD_NS
+            self._snapshots.append(self.explorer.snapshot(self._now_ns))
+        if lane := self._footing.warning(estimate, self._around.T_map_est):
+            heights = f"from z = {lane.low:.1f} to {lane.high:.1f} m"
+            self._tell(f"the estimate has no hold here {heights}: it keeps out")
+            self.roadmap.shun(lane)
+            self._detour = True
+        if self._silent_ns() > MAX_SILENT_NS:
+            self._stop("the sensors that feed the map are silent")
+        elif self._trip.is_stricken:
+            self._stop(self._trip.failure)
+
+    def _set_out(self) -> Ticks:
+        inside = np.clip(self._home, self.roadmap.low, self.roadmap.high)
+        if math.dist(inside, self._home) > self.roadmap.body.radius:
+            self._stop("its start lies outside the bounds")
             return
-        if self._trip.is_stricken:
-            self.turn_home(now_ns, self._trip.failure)
-        elif self.reference[0, YAW] < self._first_turn_to:
-            self._gaze.interest = self.reference[0, YAW] + math.pi / 2
-            if now_ns > self._deadline_ns - NS_PER_S * LANDING_S:
-                self.turn_home(now_ns, "time is short")
-        else:
-            self._first_turn_to = -math.inf
-            self._explore(now_ns, here)
+        yield from self._look_round()
+        self.explorer.adopt(self._rover.survey_all())
+        yield from self._explore()
 
-    def _explore(self, now_ns: int, here: Whereabouts) -> None:
-        bearing = self._turn_camera(here)
-        there = self._trip.is_there()
-        if not there:
-            self._away_ns = self._busy_ns = now_ns
-        elif bearing is not None and abs(math.remainder(bearing - here.bearing, math.tau)) > FACING:
-            self._busy_ns = now_ns
-        dwell_ns = TICK_NS if bearing is None else DWELL_NS
-        done = now_ns - self._busy_ns >= dwell_ns or now_ns - self._away_ns >= MAX_DWELL_NS
-        if done or self._trip.failure or self._goal == NONE:
-            self.explorer.leave()
-            self._goal = NONE
-            self._decide(now_ns, here)
-        elif now_ns - self._decided_ns >= self._period_ns():
-            self._decide(now_ns, here)
+    def _look_round(self) -> Ticks:
+        rover, trip = self._rover, self._trip
+        turn = math.tau - self._around.sight.half_width
+        longest_ns = STUCK_NS + to_ns(math.degrees(turn) / self._step.yaw_rate_deg)
+        began_ns, began_at = self._now_ns, rover.whereabouts().bearing
+        while (bearing := rover.whereabouts().bearing) < began_at + turn:
+            if self._silent_ns() > SILENT_NS / 2:
+                began_ns, began_at = self._now_ns, bearing
+            elif trip.failure or self._now_ns - began_ns > longest_ns or self._is_late():
+                return
+            rover.face(bearing + math.pi / 2)
+            yield
 
-    def _period_ns(self) -> int:
-        if self.explorer.is_spent():
+    def _explore(self) -> Ticks:
+        rover, explorer = self._rover, self.explorer
+        goal, most, open_ns = NONE, 0, self._now_ns
+        visit: Iterator[bool] = iter(())
+        while True:
+            rover.survey()
+            reached = len(self.roadmap.reached())
+            most = max(most, reached)
+            open_ns = self._now_ns if reached >= CUT_OFF * most else open_ns
+            chosen = explorer.goal(rover.whereabouts())
+            if self._is_late():
+                return self.turn_home("time is short")
+            if chosen is None and not 0 < self._now_ns - open_ns < PATIENCE_NS:
+                return self._finish()
+            if chosen is not None and (chosen != goal or self._detour):
+                rover.go_to(self._now_ns, chosen)
+                visit = self._visit()
+            goal, self._detour = NONE if chosen is None else chosen, False
+            decided_ns = self._now_ns
+            while self._now_ns - decided_ns < self._period_ns(goal) and not self._detour:
+                yield
+                while self._silent_ns() > SILENT_NS:
+                    yield
+                if goal != NONE and next(visit):
+                    explorer.leave()
+                    goal = NONE
+                    break
+
+    def _visit(self) -> Iterator[bool]:
+        """Turn the camera for a tick, and say whether it is time to leave the goal."""
+        rover, trip = self._rover, self._trip
+        began_ns = away_ns = busy_ns = self._now_ns
+        while True:
+            now_ns, here = self._now_ns, rover.whereabouts()
+            rover.face(bearing := self.explorer.bearing(here))
+            turning = bearing is not None and math.cos(bearing - here.bearing) < math.cos(FACING)
+            away_ns = away_ns if trip.is_there() else now_ns
+            busy_ns = now_ns if turning else max(busy_ns, away_ns)
+            done = now_ns - busy_ns >= (TICK_NS if bearing is None else DWELL_NS)
+            stuck = min(rover.still_ns(now_ns), now_ns - began_ns) > STUCK_NS
+            yield done or stuck or now_ns - away_ns >= MAX_DWELL_NS or bool(trip.failure)
+
+    def _period_ns(self, goal: int) -> int:
+        if goal == NONE or self.explorer.is_spent():
             return SPENT_NS
-        return DISTANT_NS if self.roadmap.costs.cost[self._goal] > DISTANT else DECIDE_NS
+        return DISTANT_NS if self.roadmap.costs.cost[goal] > DISTANT else DECIDE_NS
 
-    def _turn_camera(self, here: Whereabouts) -> float | None:
-        around, reference = self._around, self.reference
-        bearing = None if self._homeward else self.explorer.bearing(here)
-        if self._gaze.crabs and self._trip.gap_within(SNUG_AHEAD) < SNUG:
-            headings = self._gaze.course + around.slim_turns
-            coasting_to = reference[0, YAW] + COASTING_S * reference[1, YAW]
-            self._gaze.interest = headings[np.argmax(np.cos(headings - coasting_to))]
-        elif bearing is None or not (self._gaze.crabs or self._trip.is_there()):
-            self._gaze.interest = None
+    def _finish(self) -> None:
+        places = np.vstack([self.roadmap.places(self.roadmap.reached()), self._rover.viewpoints])
+        if (np.linalg.norm(places - self._home, axis=1) > PENNED).any():
+            self.turn_home("nothing is left to explore")
         else:
-            self._gaze.interest = bearing - yaw_of(around.T_map_est) - around.sight.facing
-        return bearing
+            self._stop("it has seen no space round its start that it fits in")
 
-    def _decide(self, now_ns: int, here: Whereabouts) -> None:
-        self._decided_ns = now_ns
-        self._survey(here)
-        goal = self.explorer.goal(here)
-        if goal is None:
-            self.turn_home(now_ns, "nothing is left to explore")
-        elif self._is_late(now_ns):
-            self.turn_home(now_ns, "time is short")
-        elif goal != self._goal:
-            self._goal, self._away_ns, self._busy_ns = goal, now_ns, now_ns
-            self._router.aim(goal)
-            self._trip.redirect(now_ns)
+    def _come_home(self) -> Ticks:
+        rover, trip = self._rover, self._trip
+        began_ns, aimed_ns, self._detour = self._now_ns, 0, True
+        while True:
+            now_ns = self._now_ns
+            if min(rover.still_ns(now_ns), now_ns - began_ns) > PATIENCE_NS:
+                return self._stop("no way leads home through the space that it has seen")
+            if self._detour or (trip.failure and now_ns - aimed_ns >= SPENT_NS):
+                rover.survey()
+                rover.go_to(now_ns, self._node_at_home(), self._home)
+                aimed_ns, self._detour = now_ns, False
+            rover.face(None)
+            self._over = trip.has_arrived
+            yield
 
-    def _survey(self, here: Whereabouts) -> None:
-        self._refresh()
-        self.roadmap.measure(here.position, here.velocity)
+    def _stop(self, reason: str) -> None:
+        self._trip.give_up(reason)
+        self._rover.face(None)
+        self.failure, self._over, self._homeward, self._ticks = reason, True, True, iter(())
 
-    def _refresh(self) -> None:
-        reach = outfit.reach_of(self._around) * np.array([1.0, 1.0, 0.5])
-        places, self._viewpoints = np.array(self._viewpoints), self._viewpoints[-1:]
-        self.roadmap.refresh(places.min(axis=0) - reach, places.max(axis=0) + reach)
-
-    def _is_late(self, now_ns: int) -> bool:
-        node = self._node_at_home()
-        way = 0.0 if node == NONE else self.roadmap.costs.cost[node]
-        needed_s = HOMEWARD * way / self._step.speed + LANDING_S
-        return bool(now_ns + NS_PER_S * needed_s > self._deadline_ns)
+    def _is_late(self) -> bool:
+        step, node = self._step, self._node_at_home()
+        way = 0.0 if node == NONE else float(self.roadmap.costs.cost[node])
+        speed = min(step.speed, TOP_SPEED, math.sqrt(step.acceleration * LEG))
+        needed_s = HOMEWARD * way / speed + 2 * speed / step.acceleration + TURNING_HOME_S
+        return self._now_ns + NS_PER_S * needed_s > self._deadline_ns
 
     def _node_at_home(self) -> int:
-        nodes = self.roadmap.near(vec3.of(self._home), 1.0)
+        nodes = self.roadmap.near(vec3.of(self._home), PENNED)
         return int(next(iter(nodes[np.isfinite(self.roadmap.costs.cost[nodes])]), NONE))
 
-    def _whereabouts(self) -> Whereabouts:
-        T_map_est, reference = self._around.T_map_est, self.reference
-        return Whereabouts(
-            vec3.of(se3.apply(T_map_est, reference[0, :YAW])),
-            vec3.of(T_map_est[:3, :3] @ reference[1, :YAW]),
-            float(reference[0, YAW]) + yaw_of(T_map_est) + self._around.sight.facing,
-            float(reference[1, YAW]),
-        )
+    def _silent_ns(self) -> int:
+        return self._now_ns - self._around.sight.heard_ns
+
+    def _tell(self, text: str) -> None:
+        self._events.append(Event(self._now_ns, "explorer", text))

@@ -45,6 +45,8 @@ TOUCHDOWN_LOAD = 0.55
 TOUCHDOWN_S = 0.1
 """It has landed after so long on under `TOUCHDOWN_LOAD` of its weight and half its sink rate."""
 SPIN_DOWN_S = 0.4
+LANDING_S = 3.0
+"""What a landing takes besides its descent."""
 MAX_BLIND_S = 10.0
 """In mid-air with no estimate for so long, the pilot gives up and sinks."""
 BLIND_SINK_RATE = 0.7
@@ -86,7 +88,8 @@ class Pilot:
         """Of its explorations."""
         self.expedition: Expedition | None = None
         """The latest."""
-        self._deadline_ns = deadline_ns
+        self._deadline_ns, self._ground = deadline_ns, 0.0
+        """The second is the height that it last took off from."""
         self._gear_height, self._mapping, self._around = frame.gear_height, mapping, around
         self._gauge, self._charge = BatteryGauge(frame), Charge.GOOD
         self._home: Floats | None = None
@@ -221,6 +224,7 @@ class Pilot:
             return
         position = np.array(self._estimate.position)
         self._reference = rest(position, quat.yaw(self._estimate.q_xyzw))
+        self._ground = float(position[2])
         yield from (Order(Mode.TAKEOFF, load=t / SPOOL_UP_S) for t in self._during(SPOOL_UP_S))
         self._airborne = True
         position[2] += step.height - self._gear_height
@@ -271,13 +275,14 @@ class Pilot:
         from autonomy.mission.expedition import Expedition
 
         assert self._around
-        times = (self._now_ns, self._deadline_ns)
+        landing = steps.Land()
+        landing_s = LANDING_S + max(self._reference[0, 2] - self._ground, 0.0) / landing.speed
+        times = (self._now_ns, self._deadline_ns - NS_PER_S * landing_s)
         records = (self.events, self.snapshots)
-        rng = stream(0, "explorer")
-        self.expedition = Expedition(step, self._around, self._reference, *times, rng, *records)
+        self.expedition = Expedition(step, self._around, self._reference, *times, *records)
         yield from self._see_through(self.expedition)
         if lands:
-            self.step = landing = steps.Land()
+            self.step = landing
             yield from self._land(landing.speed)
 
     def _see_through(self, expedition: "Expedition") -> Orders:
@@ -285,7 +290,7 @@ class Pilot:
             yield order
         self._reference = expedition.reference
         if expedition.failure:
-            reason = f"the way home was given up, as {expedition.failure}"
+            reason = f"the exploration was given up, as {expedition.failure}"
             self.events.append(Event(self._now_ns, "mission", reason))
             self.shortfall = self.shortfall or ("goal_missed", reason)
 
@@ -313,17 +318,20 @@ class Pilot:
         if self.failure or self.mode is Mode.LANDING or not on_its_way:
             return
         self._charge = self._gauge.charge
+        expedition = self.expedition if isinstance(self.step, steps.Explore) else None
         can_plan = self._around and not self._around.objection(steps.CLEARANCE)
-        homing = self._charge == Charge.LOW and can_plan and self._home is not None
+        homing = self._charge == Charge.LOW and (
+            expedition or (can_plan and self._home is not None)
+        )
         plan_of_action = "it lands" if not homing else "it flies home"
         volts = f"{self._gauge.cell_volts:.2f} V a cell at rest"
         reason = f"the battery is {self._charge.name.lower()}, at {volts}"
         self.shortfall = ("low_battery", reason)
         if not self._airborne:
             plan_of_action, self._orders = "it stays on the ground", iter(())
-        elif homing and self.expedition and isinstance(self.step, steps.Explore):
-            self.expedition.turn_home(self._now_ns, "the battery is low")
-            self._orders = chain(self._see_through(self.expedition), self._come_home(None))
+        elif homing and expedition:
+            expedition.turn_home("the battery is low")
+            self._orders = chain(self._see_through(expedition), self._come_home(None))
         else:
             self._orders = self._come_home(self._home if homing else None)
         self.events.append(Event(self._now_ns, "failsafe", f"{reason}: {plan_of_action}"))

@@ -55,7 +55,7 @@ class Trip:
         step = router.step
         self.reference, self.failure = reference, ""
         self.is_stricken = False
-        """Whether the failure would be that of any other goal too."""
+        """Whether the vehicle itself is held back, which no other goal would mend."""
         self.tells_of_paths, self.dodging_speed = True, math.inf
         self._step, self._around, self._events = step, around, events
         self._router = router
@@ -68,7 +68,7 @@ class Trip:
         self._room_laid = np.empty(0)
         """At each of the curve's samples, when it was laid."""
         self._began_ns = self._watch_ns = self._plan_ns = self._followed_ns = now_ns
-        self._failures, self._arrived, self._doing = 0, False, ""
+        self._failures, self.has_arrived, self._doing = 0, False, ""
 
     def order(self, now_ns: int, dt: float, estimate: Estimate) -> Order | None:
         """None once it is at rest again: at the goal, or else with a `failure`."""
@@ -84,7 +84,7 @@ class Trip:
             self.reference = steered(before, self._command, dodging.ACCELERATION, dt)
         yaw_rate = 0.0 if self.failure else self._gaze.rate(now_ns, before[0, YAW])
         turn(self.reference, yaw_rate, dt)
-        over = self.failure or (self._arrived and now_ns - self._followed_ns < WATCH_PERIOD_NS)
+        over = self.failure or (self.has_arrived and now_ns - self._followed_ns < WATCH_PERIOD_NS)
         if over and self._command == ZERO and abs(yaw_rate) < STILL and is_still(self.reference):
             self.reference = rest(self.reference[0, :YAW], self.reference[0, YAW])
             return None
@@ -96,7 +96,7 @@ class Trip:
         """Make for the router's new goal, from full flight if a free curve leads there."""
         if self.is_stricken:
             return
-        self.failure, self._failures, self._arrived = "", 0, False
+        self.failure, self._failures, self.has_arrived = "", 0, False
         self._began_ns = self._watch_ns = self._plan_ns = now_ns
         self._gaze.resume()
         if old := self._curve:
@@ -105,7 +105,7 @@ class Trip:
             old.halted = True
 
     def give_up(self, reason: str) -> None:
-        if not (self._arrived or self.failure):
+        if not (self.has_arrived or self.failure):
             self.failure = reason
             if self._curve:
                 self._curve.halted = True
@@ -138,10 +138,9 @@ class Trip:
             self.give_up(f"it was not reached in {self._step.timeout:g} s")
         if silent_ns > MAX_SILENT_NS:
             self.give_up("the sensors that feed the map are silent")
-            self.is_stricken = bool(self.failure)
         if self._curve and self._step.tolerance > STALE_END and self.is_there():
             self._curve.halted = True
-        ending = self.failure or self._arrived
+        ending = self.failure or self.has_arrived
         if now_ns >= self._plan_ns and self._command == ZERO and not ending:
             self._plan_ns = now_ns + PLAN_PERIOD_NS
             self._review(now_ns)
@@ -231,7 +230,7 @@ class Trip:
             self._curve, self._plan_ns = None, now_ns
 
     def _arrive(self) -> None:
-        self._arrived, yaw_deg = True, self._step.yaw_deg
+        self.has_arrived, yaw_deg = True, self._step.yaw_deg
         turn_map_est = yaw_of(self._around.T_map_est)
         self._gaze.settle(None if yaw_deg is None else math.radians(yaw_deg) - turn_map_est)
 
@@ -242,7 +241,7 @@ class Trip:
         if dodging.is_clear(state[0] + np.outer(run_on, state[1]), around.hull, movers):
             self._command = ZERO
             return
-        self._arrived = False
+        self.has_arrived = False
         self._gaze.resume()
         self._report(now_ns, "dodging a person")
         T, R = around.T_map_est, around.T_map_est[:3, :3]

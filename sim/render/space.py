@@ -65,8 +65,8 @@ class Space:
         hits = np.empty(count), np.empty((count, 3)), np.empty(count, np.int32)
         scene, geometry = self.opaque if through_glass else self.solids
         material = np.ascontiguousarray(scene.material, np.int32)
-        scratch = new_stack(), np.empty(count, np.int64)
-        _hit_triangles(*geometry.bvh, material, origins, directions, max_range, *scratch, *hits)
+        rays, met = (origins, directions, max_range), np.empty(count, np.int64)
+        _hit_triangles(*geometry.bvh, material, *rays, new_stack(), met, *hits)
         for person in scene.people:
             centre, radius = person.bounds(time_s)
             if _any_reaches(as_vec(centre), float(radius), origins, directions, max_range, hits[0]):

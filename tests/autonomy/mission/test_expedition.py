@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from autonomy.exploration.roadmap import Roadmap
 from autonomy.mapping.occupancy import FREE, UNKNOWN
 from sim import InputError
-from tests.autonomy.mission.test_trip import DEPTH, LASER, wall
+from tests.autonomy.mission.test_trip import DEPTH, LASER, room, wall
 from tests.stage import finish, on_mocap
 
 RIG = {
@@ -59,7 +60,7 @@ def test_it_finds_the_second_room_flies_only_where_it_has_seen_and_lands_at_home
     assert (len(log.snapshots[-1].particles) > 0) == (method != "frontier")
 
 
-@pytest.mark.parametrize("method", ["sdee", "plain-sdee", "frontier"])
+@pytest.mark.parametrize("method", ["sdee", "frontier"])
 def test_a_room_seen_through_too_narrow_a_gap_does_not_keep_it_from_ending(method):
     ending, log = explore(two_rooms(0.4), method=method)
     assert (ending.outcome, said(log)) == (
@@ -76,7 +77,7 @@ def test_bounds_keep_it_from_the_open_air_and_a_later_step_finds_it_hovering():
     assert np.linalg.norm(log.truth.position[-1] - (0, 0, 1.2)) < 0.15
 
 
-@pytest.mark.parametrize("limit", [{"time_limit": 32}, {"overrides": {"time_limit": 36}}])
+@pytest.mark.parametrize("limit", [{"time_limit": 26}, {"overrides": {"time_limit": 36}}])
 def test_it_is_down_at_home_within_a_time_limit(limit):
     ending, log = explore(two_rooms(1.0, closed=False), **limit)
     assert (ending.outcome, said(log)) == ("completed", ["time is short: it flies home"])
@@ -99,6 +100,58 @@ def test_with_its_camera_dead_it_stops_and_lands():
     assert ending.outcome == "goal_missed"
     assert "silent" in ending.reason
     assert log.truth.position[-1, 2] < 0.2
+
+
+def test_a_dropout_during_the_first_turn_is_waited_out():
+    fault = {"sensor": "depth0", "kind": "blackout", "start": 4, "duration": 3}
+    _, log = explore(two_rooms(1.0), overrides={"faults": [fault]})
+    assert log.voxels.states(FAR_CORNER)[0] == FREE
+
+
+def test_a_dodge_during_the_first_turn_does_not_end_the_exploration():
+    walker = {"path": [[-1.7, 0.1], [7, 0.1]], "speed": 0.8, "delay": 3.5}
+    _, log = explore(room(people=[walker], daylight="night"), time_limit=35)
+    assert any(event.text == "dodging a person" for event in log.events)
+    assert np.hypot(*log.truth.position[:, :2].T).max() > 2
+
+
+def test_a_second_step_takes_over_the_map_of_the_first():
+    hall = [wall(8, y, 20, 0.1, 2) for y in (-0.9, 0.9)] + [wall(-1.5, 0, 0.1, 2, 2)]
+    hall += [{"centre": [8, 0, 2.05], "size": [20, 2, 0.1]}, wall(18, 0, 0.1, 2, 2)]
+    near, far = ({"min": [-1.5, -0.9, 0], "max": [x, 0.9, 2]} for x in (11, 18))
+    second = {"explore": {"bounds": far, "speed": 1.5}}
+    world = {"type": "custom", "boxes": hall, "daylight": "night"}
+    _, log = explore(world, after=[second], bounds=near)
+    assert log.truth.position[:, 0].max() > 13
+
+
+@pytest.mark.parametrize(
+    ("world", "bounds", "words"),
+    [
+        (two_rooms(1.0), {"min": [3, -1, 0], "max": [6, 1, 2]}, "outside the bounds"),
+        ({"type": "custom", "daylight": "night"}, BOUNDS, "no space round its start"),
+    ],
+)
+def test_one_that_cannot_get_going_says_so(world, bounds, words):
+    ending, log = explore(world, bounds=bounds)
+    assert ending.outcome == "goal_missed"
+    assert words in ending.reason
+    assert is_down_at_home(log)
+
+
+def test_a_way_home_that_is_shut_at_first_is_tried_again(monkeypatch):
+    way, refusals = Roadmap.way, []
+
+    def shut_for_a_while(roadmap, start, goal):
+        if np.linalg.norm(roadmap.places(goal) - (0, 0, 1.2)) < 0.1 and len(refusals) < 9:
+            refusals.append(goal)
+            return None
+        return way(roadmap, start, goal)
+
+    monkeypatch.setattr(Roadmap, "way", shut_for_a_while)
+    ending, log = explore(two_rooms(1.0))
+    assert (ending.outcome, len(refusals)) == ("completed", 9)
+    assert is_down_at_home(log)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@ import pytest
 
 from sim.render.space import NOTHING, PERSON, Space
 from sim.world.scene import Material, Smoke
+from sim.world.spec import Ship
+from tests.stage import scene_of
 
 UP = np.array([[0.0, 0.0, 1.0]])
 HERE = np.zeros((1, 3))
@@ -57,3 +59,14 @@ def test_optical_depth_is_the_integral_of_the_density(studio):
     depths = space.optical_depth(origins, directions, ranges)
     np.testing.assert_allclose(depths, density.mean(axis=0) * ranges, atol=3e-3)
     assert space.optical_depth(HERE + 0.1, UP, np.array([np.inf])) == pytest.approx(1.16 + 0.75)
+
+
+@pytest.mark.parametrize("tilt", [0.0, 0.1])
+def test_a_fan_meets_what_its_rays_meet_one_by_one(tilt):
+    space, angles = Space(scene_of(Ship(), 1)), np.radians(np.arange(0, 360, 0.25))
+    rays = np.column_stack([np.cos(angles), np.sin(angles), tilt * np.sin(angles + 1)])
+    rays /= np.linalg.norm(rays, axis=1)[:, None]
+    origins = (3.0, 0.1, 1.0) + 0.01 * angles[:, None]
+    ranges = space.hits(origins, rays, 6, 0, through_glass=False).range
+    assert 0.5 < np.isfinite(ranges).mean() < 1
+    np.testing.assert_allclose(ranges, space.solids.geometry.cast(origins, rays, 6), rtol=1e-12)
