@@ -37,6 +37,13 @@ class Lane(NamedTuple):
     low: float
     high: float
 
+    def holds(self, places: Floats) -> Bools:
+        """Of places (..., 3)."""
+        x, y, z = places.T
+        offsets = (x + 1j * y - self.centre) / self.direction
+        within = (np.abs(offsets.real) < LANE[0]) & (np.abs(offsets.imag) < LANE[1])
+        return np.asarray(within & (self.low < z) & (z < self.high))
+
 
 class Roadmap:
     """`field` gives the map's present distance field. No edge or leg is steeper than `slope`."""
@@ -143,9 +150,7 @@ class Roadmap:
 
     def _mark(self, lane: Lane, first: int) -> None:
         nodes = self.lattice.nodes[first : self.lattice.used[0]]
-        offsets = (nodes["x"] + 1j * nodes["y"] - lane.centre) / lane.direction
-        within = (np.abs(offsets.real) < LANE[0]) & (np.abs(offsets.imag) < LANE[1])
-        nodes["shunned"] |= within & (lane.low < nodes["z"]) & (nodes["z"] < lane.high)
+        nodes["shunned"] |= lane.holds(lattice.places(nodes))
 
     def _checked(self, chain: list[int]) -> Floats | None:
         """The places along a chain of nodes; or None, once its blocked edges are cut."""
