@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from autonomy.arrays import Floats
+from autonomy.geometry.geodesy import Place
 from autonomy.geometry.lenses import AnyLens
 from autonomy.settings import NonNegative, Number, Positive, Settings, Vector
 
@@ -64,8 +65,28 @@ class ThermalCalibration(Mounted):
 
 class MagnetometerCalibration(Mounted):
     type: Literal["magnetometer"] = "magnetometer"
-    field_world: Vector
-    """The Earth's field at the site, T."""
+    field_world: Vector | None = None
+    """The Earth's field at the site, T, if it is known."""
+    noise: NonNegative = 3e-6
+    """σ on each axis, T. The default covers what motors add."""
+    hard_iron: NonNegative = 4e-6
+    """The σ of the offset that is left on each axis, T."""
+
+
+class GpsCalibration(Mounted):
+    """All under an open sky, on each level axis. The defaults cover a small consumer receiver."""
+
+    type: Literal["gps"] = "gps"
+    position_noise: NonNegative = 1.5
+    """m. The σ that its fixes then claim."""
+    wander_time: Positive = 60.0
+    """s. That error's correlation time."""
+    velocity_noise: NonNegative = 0.3
+    """m/s, white."""
+    velocity_wander: NonNegative = 0.2
+    """m/s. The σ of an error that lasts."""
+    stamp_sigma: NonNegative = 0.15
+    """s. How late its stamps may be, as when a logger stamps each fix on arrival."""
 
 
 class MocapCalibration(Mounted):
@@ -81,7 +102,6 @@ class MountCalibration(Mounted):
 
     type: Literal[
         "laser",
-        "gps",
         "barometer",
         "altimeter",
         "sonar",
@@ -98,6 +118,7 @@ SensorCalibration = Annotated[
     | DepthCalibration
     | ThermalCalibration
     | MagnetometerCalibration
+    | GpsCalibration
     | MocapCalibration
     | MountCalibration,
     Field(discriminator="type"),
@@ -120,6 +141,8 @@ class Calibration(Settings):
     sensors: dict[str, SensorCalibration]
     start: Start | None = None
     """None for a data set, which may begin anywhere and in motion."""
+    origin: Place | None = None
+    """Where the world's origin lies on the Earth, if that is known."""
 
     def of_type(self, kind: type[C]) -> dict[str, C]:
         """The sensors of one kind, in order of name."""

@@ -10,10 +10,11 @@ from autonomy.arrays import Floats
 from autonomy.calibration import Calibration
 from autonomy.control import Airframe, Controller
 from autonomy.control.fallback import Fallback
-from autonomy.estimation import Estimate, Estimator, Initialization
+from autonomy.estimation import Estimate, Estimator
 from autonomy.geometry.vec3 import ZERO
 from autonomy.mapping.system import Mapping
 from autonomy.messages import NS_PER_S, Event, Message
+from autonomy.mission.geodetic import in_world_frame
 from autonomy.mission.orders import MOTORS_OFF
 from autonomy.mission.pilot import MAX_UNAIDED_S, Pilot, usable
 from autonomy.mission.steps import Step
@@ -46,12 +47,13 @@ class Stack:
         An exploration turns for home in time to be down by `deadline_ns`.
         """
         around = _surroundings(mapping, calibration, frame) if mapping else None
+        mission = in_world_frame(mission, calibration.origin)
         self.pilot = Pilot(mission, frame, release_ns, mapping, around, deadline_ns)
         self.estimate: Estimate | None = None
         """What the position loop last flew on."""
         self.order = MOTORS_OFF
         self.mapping = mapping
-        self._estimator = estimator
+        self.estimator = estimator
         self._controller = controller
         self._frame, self._calibration = frame, calibration
         self._fallback: Fallback | None = None
@@ -61,7 +63,7 @@ class Stack:
         self._stopped = np.zeros(len(frame.rotor_spins))
 
     def receive(self, message: Message) -> None:
-        self._estimator.receive(message)
+        self.estimator.receive(message)
         self.pilot.receive(message)
         if self.mapping:
             self.mapping.receive(message)
@@ -70,7 +72,7 @@ class Stack:
 
     def command(self, now_ns: int) -> Floats:
         """Rotor speeds in rad/s. Call it at every multiple of `ATTITUDE_PERIOD_NS`."""
-        rate_ns, body_rate = self._estimator.body_rate()
+        rate_ns, body_rate = self.estimator.body_rate()
         if now_ns % POSITION_PERIOD_NS == 0:
             self._position_loop(now_ns, now_ns - rate_ns > MAX_GYRO_AGE_NS)
         if self.order is MOTORS_OFF:
@@ -85,25 +87,21 @@ class Stack:
         return speeds
 
     @property
-    def initialization(self) -> Initialization | None:
-        return self._estimator.initialization
-
-    @property
     def events(self) -> list[Event]:
         mapped = self.mapping.events if self.mapping else []
-        return self.pilot.events + self._estimator.events + mapped + self._events
+        return self.pilot.events + self.estimator.events + mapped + self._events
 
     @property
     def failure(self) -> str:
         """Why the pilot gave up, with the latest news of the sensors; empty if it has not."""
-        news = sorted(self._estimator.events + self._events)
+        news = sorted(self.estimator.events + self._events)
         if self.pilot.failure and news:
             return f"{self.pilot.failure}; last event: {news[-1].text}"
         return self.pilot.failure
 
     def _position_loop(self, now_ns: int, imu_silent: bool) -> None:
         controller, last = self._controller, self.estimate
-        self.estimate = self._estimator.estimate(now_ns)
+        self.estimate = self.estimator.estimate(now_ns)
         if self.mapping and self.estimate:
             self.mapping.advance(self.estimate)
         self.order = self.pilot.order(now_ns, self.estimate, controller.load)

@@ -10,6 +10,7 @@ from autonomy.calibration import Calibration, Start
 from autonomy.control import CONTROLLERS, Airframe
 from autonomy.estimation import ESTIMATORS, UnsuitableSensors
 from autonomy.geometry import quat, vec3
+from autonomy.geometry.geodesy import Place
 from autonomy.messages import Message, to_ns
 from autonomy.mission.orders import MOTORS_OFF
 from autonomy.mission.steps import Takeoff, UnflyableStep
@@ -89,6 +90,7 @@ class Flight:
         self.calibration = Calibration(
             sensors=self._sensors.calibrations(scenario.calibration_error),
             start=Start(position=self._position, yaw=heading, at_rest=release_ns is None),
+            origin=Place(**scenario.origin.model_dump(include=set(Place.model_fields))),
         )
         self.stack = _stack(scenario, self.calibration, release_ns)
 
@@ -96,7 +98,7 @@ class Flight:
         atlas = self.stack.mapping.finish() if self.stack.mapping else None
         faults = self._sensors.events(self.observed_ns) + self.conditions.events(self.observed_ns)
         events = self.stack.events + self.vehicle.events + faults
-        log = self._logbook.log(events, self.stack.initialization)
+        log = self._logbook.log(events, self.stack.estimator)
         return replace(log, atlas=atlas, snapshots=self.stack.pilot.snapshots)
 
     def _observe(self, now_ns: int) -> Ending | None:
@@ -153,7 +155,7 @@ def _stack(scenario: Scenario, calibration: Calibration, release_ns: float | Non
         raise InputError(f"sensors: the estimator {scenario.stack.estimator} {error}") from None
     airframe = _told_airframe(scenario)
     controller = CONTROLLERS[scenario.stack.controller](airframe)
-    mapping = scenario.stack.mapping(calibration, scenario.navigates)
+    mapping = scenario.stack.mapping(calibration, scenario.navigates, estimator)
     try:
         parts = (estimator, controller, scenario.mission, airframe, calibration)
         return Stack(*parts, release_ns, mapping, to_ns(scenario.time_limit))

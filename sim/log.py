@@ -9,6 +9,7 @@ import numpy as np
 from autonomy.arrays import Bools, Floats, Ints
 from autonomy.calibration import Calibration
 from autonomy.estimation import Estimate, Initialization
+from autonomy.estimation.fusion.usage import Use
 from autonomy.exploration.record import Snapshot
 from autonomy.mapping.interface import Atlas
 from autonomy.messages import Event, Message
@@ -70,6 +71,8 @@ class Log:
     """The pose graph and the occupancy map, where either was built."""
     snapshots: list[Snapshot] = field(default_factory=list)
     """Of the explorer, if the mission had one."""
+    usage: list[Use] = field(default_factory=list)
+    """Which measurements were believed, if the estimator chooses among sensors."""
 
     @property
     def graph(self) -> "PoseGraph | None":

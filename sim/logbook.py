@@ -7,7 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.estimation import Estimate, Initialization
+from autonomy.estimation import Estimate, Estimator
+from autonomy.estimation.interface import Fusing
 from autonomy.messages import Event, Message
 from sim.log import Log, Track
 from sim.pictures import Frame
@@ -82,7 +83,7 @@ class Logbook:
         if cruising:
             self._cruise_ns.append(stamp_ns)
 
-    def log(self, events: list[Event], initialization: Initialization | None = None) -> Log:
+    def log(self, events: list[Event], estimator: Estimator | None = None) -> Log:
         truth, desired = self._truth.track(), self._desired.track()
         return Log(
             estimate=self._estimate.track(),
@@ -94,6 +95,7 @@ class Logbook:
             frames=[frame for album in self._albums.values() for frame in album.frames],
             cruise_ns=np.array(self._cruise_ns, dtype=np.int64),
             first_estimate=self._first,
-            initialization=initialization,
+            initialization=estimator.initialization if estimator else None,
+            usage=estimator.usage() if isinstance(estimator, Fusing) else [],
             max_unaided_s=self._max_unaided_s if self._first else None,
         )

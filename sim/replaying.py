@@ -43,8 +43,8 @@ def replay(
 ) -> Summary:
     """Feed `data`, a recorded run, an EuRoC folder or a CARMEN log, to an estimator; write `out`.
 
-    The estimator is by default the one that flew; else `fisheye-stereo`, or `laser` for a log.
-    The first `start` seconds are left out.
+    The estimator is by default the one that flew; else `fisheye-stereo`, `laser` for a log, or
+    `fusion` where there is GPS. The first `start` seconds are left out.
     """
     data = Path(data)
     recording, scenario = _open(data, Path(out))
@@ -109,9 +109,9 @@ class Playback:
             self._estimator = build(self._calibration, **stack.estimator_options)
         except UnsuitableSensors as error:
             raise InputError(f"the estimator {stack.estimator} {error}") from None
-        self._mapping = stack.mapping(self._calibration, navigating)
+        self.mapping = stack.mapping(self._calibration, navigating, self._estimator)
         self._inertial = bool(self._calibration.of_type(ImuCalibration))
-        self._first_ns = self._now_ns = recording.first_ns + to_ns(start)
+        self._first_ns = self.now_ns = recording.first_ns + to_ns(start)
         self._deliveries = (d for d in recording.deliveries if d.arrival_ns >= self._first_ns)
         self._next = next(self._deliveries, None)
         self._logbook = Logbook(sorted(self._calibration.sensors))
@@ -119,36 +119,36 @@ class Playback:
 
     def step(self) -> Ending | None:
         if self._next and not self._inertial:
-            self._now_ns = self._next.arrival_ns
+            self.now_ns = self._next.arrival_ns
         self._deliver()
         self._steps += 1
-        if estimate := self._estimator.estimate(self._now_ns):
+        if estimate := self._estimator.estimate(self.now_ns):
             self._logbook.add_estimate(estimate)
             self._aided_steps += estimate.unaided_s < UNAIDED_S
-            if self._mapping:
-                self._mapping.advance(estimate)
+            if self.mapping:
+                self.mapping.advance(estimate)
             if not math.isfinite(sum(estimate.position)):
                 return Ending("diverged", "the estimate is not finite")
         if not self._inertial:
             return None if self._next else self._ending("most of the scans could not be matched")
-        if self._now_ns + POSITION_PERIOD_NS > self._recording.last_ns:
+        if self.now_ns + POSITION_PERIOD_NS > self._recording.last_ns:
             return self._ending("no sensor aided the IMU for most of the time")
-        self._now_ns += POSITION_PERIOD_NS
+        self.now_ns += POSITION_PERIOD_NS
         return None
 
     @property
     def elapsed_s(self) -> float:
-        return (self._now_ns - self._first_ns) / NS_PER_S
+        return (self.now_ns - self._first_ns) / NS_PER_S
 
     @property
     def share_done(self) -> float:
-        return (self._now_ns - self._first_ns) / max(self._recording.last_ns - self._first_ns, 1)
+        return (self.now_ns - self._first_ns) / max(self._recording.last_ns - self._first_ns, 1)
 
     def log(self) -> Log:
         """With no known start, the estimate is moved rigidly onto the truth, if there is one."""
-        atlas = self._mapping.finish() if self._mapping else None
-        events = self._estimator.events + (self._mapping.events if self._mapping else [])
-        log = self._logbook.log(events, self._estimator.initialization)
+        atlas = self.mapping.finish() if self.mapping else None
+        events = self._estimator.events + (self.mapping.events if self.mapping else [])
+        log = self._logbook.log(events, self._estimator)
         log = replace(log, truth=self._recording.truth, atlas=atlas)
         if self._calibration.start or log.truth is None:
             return log
@@ -163,11 +163,11 @@ class Playback:
         )
 
     def _deliver(self) -> None:
-        while self._next and self._next.arrival_ns <= self._now_ns:
+        while self._next and self._next.arrival_ns <= self.now_ns:
             self._logbook.add_message(self._next.message)
             self._estimator.receive(self._next.message)
-            if self._mapping:
-                self._mapping.receive(self._next.message)
+            if self.mapping:
+                self.mapping.receive(self._next.message)
             self._next = next(self._deliveries, None)
 
     def _ending(self, why_lost: str) -> Ending:
@@ -184,6 +184,7 @@ def _stack(
     if estimator is None:
         kinds = {sensor.type for sensor in recording.calibration.sensors.values()}
         estimator = "laser" if "laser" in kinds and "camera" not in kinds else StackSpec().estimator
+        estimator = "fusion" if "gps" in kinds else estimator
     if estimator not in ESTIMATORS:
         raise InputError(unknown("estimator", estimator, ESTIMATORS))
     return StackSpec(estimator=estimator), False

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from autonomy.calibration import Calibration, ImuCalibration
 from autonomy.estimation.interface import Estimate, Estimator, Initialization, UnsuitableSensors
-from autonomy.estimation.options import MonoVinsOptions, NoOptions
+from autonomy.estimation.options import FusionOptions, MonoVinsOptions, NoOptions
 from autonomy.settings import Settings
 
 __all__ = ["ESTIMATORS", "Estimate", "Estimator", "Initialization", "UnsuitableSensors"]
@@ -46,6 +46,12 @@ def _laser(calibration: Calibration, _: NoOptions) -> Estimator:
     return FusedEstimator(calibration, [height, odometry], height.floor_height)
 
 
+def _fusion(calibration: Calibration, options: FusionOptions) -> Estimator:
+    from autonomy.estimation.fusion.estimator import FusionEstimator
+
+    return FusionEstimator(calibration, options)
+
+
 def _mocap(calibration: Calibration, _: NoOptions) -> Estimator:
     from autonomy.estimation.fused import FusedEstimator
     from autonomy.estimation.mocap import MocapSource
@@ -57,5 +63,6 @@ ESTIMATORS = {
     "fisheye-stereo": Kind(_fisheye_stereo),
     "mono-vins": Kind(_mono_vins, MonoVinsOptions),
     "laser": Kind(_laser),
+    "fusion": Kind(_fusion, FusionOptions),
     "mocap": Kind(_mocap),
 }

@@ -11,7 +11,7 @@ import numpy as np
 
 from autonomy.arrays import Floats, Ints
 from autonomy.estimation import unscented
-from autonomy.estimation.unscented import INERTIAL, POSITION, ROTATION, VELOCITY
+from autonomy.estimation.unscented import GYRO_BIAS, INERTIAL, POSITION, ROTATION, VELOCITY
 from autonomy.geometry import se3, so3
 
 POSE = "pose"
@@ -109,16 +109,21 @@ class Measurement(NamedTuple):
     """The largest squared Mahalanobis length of an innovation that is believed."""
 
     def apply(self, belief: Belief) -> Belief | None:
+        after, surprise = self.weigh(belief)
+        return after if surprise <= self.gate else None
+
+    def weigh(self, belief: Belief) -> tuple[Belief | None, float]:
+        """The belief if this were believed, and the innovation's squared Mahalanobis length."""
         stamp_ns, mean, covariance, layout = belief
         try:
             entries = layout.entries(self.blocks)
         except KeyError:  # It is older than its keyframe.
-            return None
+            return None, np.inf
         points, lower = unscented.sigma_points(mean, covariance, layout.rotations, entries)
         mean, covariance, surprise = unscented.correct(
             mean, covariance, layout.rotations, entries, lower, self.residual(points), self.noise
         )
-        return Belief(stamp_ns, mean, covariance, layout) if surprise <= self.gate else None
+        return Belief(stamp_ns, mean, covariance, layout), surprise
 
 
 class Clone(NamedTuple):
@@ -152,6 +157,58 @@ class Relocation(NamedTuple):
         mean[pose] = [*so3.log(self.T_world_imu[:3, :3]), *self.T_world_imu[:3, 3]]
         covariance[pose] = covariance[:, pose] = 0.0
         covariance[pose, pose] = self.sigma**2 * np.eye(VELOCITY)
+        return belief._replace(mean=mean, covariance=covariance)
+
+
+class Heading(NamedTuple):
+    """Turn a filter that began with an arbitrary heading, before anything has aided it."""
+
+    stamp_ns: int
+    source: str
+    turn: float
+    sigma: float
+    """rad, both."""
+
+    def apply(self, belief: Belief) -> Belief:
+        R, turned = so3.exp(np.array([0.0, 0.0, self.turn])), np.eye(len(belief.mean))
+        turned[:GYRO_BIAS, :GYRO_BIAS] = np.kron(np.eye(3), R)
+        mean, covariance = turned @ belief.mean, turned @ belief.covariance @ turned.T
+        mean[ROTATION:POSITION] = so3.log(R @ belief.T_world_imu[:3, :3])
+        covariance[ROTATION + 2, ROTATION + 2] += self.sigma**2
+        return belief._replace(mean=mean, covariance=covariance)
+
+
+class Shift(NamedTuple):
+    """Move the pose and all its clones by `move` (3,)."""
+
+    stamp_ns: int
+    source: str
+    move: Floats
+
+    def apply(self, belief: Belief) -> Belief:
+        mean = belief.mean.copy()
+        for start in np.flatnonzero(belief.layout.rotations):
+            mean[start + POSITION : start + VELOCITY] += self.move
+        return belief._replace(mean=mean)
+
+
+class Fade(NamedTuple):
+    """One step of a Gauss-Markov process: the block `name` becomes `kept` × itself + `step`."""
+
+    stamp_ns: int
+    source: str
+    name: str
+    kept: float
+    noise: Floats
+    """The covariance that it gains."""
+    step: Floats | float = 0.0
+
+    def apply(self, belief: Belief) -> Belief:
+        entries, scale = belief.layout.entries((self.name,)), np.ones(len(belief.mean))
+        scale[entries] = self.kept
+        mean, covariance = scale * belief.mean, scale[:, None] * scale * belief.covariance
+        mean[entries] += self.step
+        covariance[np.ix_(entries, entries)] += self.noise
         return belief._replace(mean=mean, covariance=covariance)
 
 

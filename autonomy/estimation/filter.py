@@ -1,16 +1,19 @@
 """The fusion filter's timeline: IMU readings and updates, each applied at its own time."""
 
 from bisect import bisect_left, bisect_right
+from itertools import islice
 
 from autonomy.arrays import Floats
 from autonomy.compiled import kernel
 from autonomy.estimation import unscented
-from autonomy.estimation.belief import Belief, Update
+from autonomy.estimation.belief import Belief, Measurement, Update
 from autonomy.geometry import vec3
 from autonomy.messages import NS_PER_S, Imu
 
 HORIZON_NS = 500_000_000
 """How late an update may come."""
+SECONDED_NS = 500_000_000
+"""A sensor that has aided the filter within this time is still holding it."""
 
 
 class FusionFilter:
@@ -28,6 +31,11 @@ class FusionFilter:
         self._beliefs = [belief]
         """After each item, as far as they are up to date."""
         self.newest_imu = imu
+        self.first_ns = imu.stamp_ns
+        self.aided_ns: dict[str, int] = {}
+        """When each sensor last aided it. The estimator keeps this."""
+        self.verdicts: list[tuple[str, int, bool]] | None = None
+        """If it is a list, it gets each measurement's source, stamp, and whether it was fused."""
 
     def add_imu(self, imu: Imu) -> None:
         """Append a reading. One that is no newer than the last is ignored."""
@@ -46,6 +54,8 @@ class FusionFilter:
         key = (update.stamp_ns, update.source)
         place = bisect_right(self._keys, key)
         belief = update.apply(self._predict(place, update.stamp_ns))
+        if self.verdicts is not None and isinstance(update, Measurement):
+            self.verdicts.append((update.source, update.stamp_ns, belief is not None))
         if belief is None:
             return False
         self._keys.insert(place, key)
@@ -68,11 +78,26 @@ class FusionFilter:
         return self._beliefs[-1]
 
     def mean_gyro(self, first_ns: int, last_ns: int) -> Floats:
-        """The mean (3,) of the readings in a span, or the newest reading if it holds none."""
+        """The mean (3,) of the readings in a span, or else the next reading, or the newest."""
+        gyros = [imu.gyro for imu in self._readings(first_ns, last_ns)]
+        return sum(gyros[1:], gyros[0]) / len(gyros)
+
+    def mean_accel(self, first_ns: int, last_ns: int) -> Floats:
+        """Likewise."""
+        forces = [imu.accel for imu in self._readings(first_ns, last_ns)]
+        return sum(forces[1:], forces[0]) / len(forces)
+
+    def is_seconded(self, sensor: str, stamp_ns: int) -> bool:
+        """Whether another sensor holds the filter, which is then not at fault for refusing this."""
+        return any(stamp_ns - ns < SECONDED_NS for s, ns in self.aided_ns.items() if s != sensor)
+
+    def _readings(self, first_ns: int, last_ns: int) -> list[Imu]:
         first = bisect_left(self._keys, (first_ns, ""))
         last = bisect_right(self._keys, (last_ns, ""))
-        gyros = [item.gyro for item in self._items[first:last] if isinstance(item, Imu)]
-        return sum(gyros[1:], gyros[0]) / len(gyros) if gyros else self.newest_imu.gyro
+        if found := [item for item in self._items[first:last] if isinstance(item, Imu)]:
+            return found
+        later = (item for item in islice(self._items, last, None) if isinstance(item, Imu))
+        return [next(later, self.newest_imu)]
 
     def _catch_up(self, count: int) -> None:
         for place in range(len(self._beliefs), count):

@@ -55,6 +55,7 @@ class FusedEstimator:
         calibration: Calibration,
         sources: Sequence[Source],
         floor_height: Callable[[], float | None] = lambda: None,
+        reach_ns: int = HORIZON_NS,
     ) -> None:
         """Sources that share a sensor get each of its messages in their order."""
         self.events: list[Event] = []
@@ -67,7 +68,7 @@ class FusedEstimator:
             for source in sources
             for name in source.sensors
         }
-        self._floor_height = floor_height
+        self._floor_height, self._reach_ns = floor_height, reach_ns
         self._fusion: FusionFilter | None = None
         self._levelling: list[Imu] = []
         self._waiting: list[Message] = []
@@ -108,7 +109,8 @@ class FusedEstimator:
             return
         self._levelling.append(imu)
         if imu.stamp_ns - self._levelling[0].stamp_ns >= LEVELLING_NS:
-            self._fusion = FusionFilter(_first_belief(self._levelling, self._imu, self._start), imu)
+            belief = _first_belief(self._levelling, self._imu, self._start)
+            self._fusion = FusionFilter(belief, imu, self._reach_ns)
             self._aided_ns = imu.stamp_ns if self._start else None
 
     def _admit(self, message: Message, imu_ns: int) -> None:
@@ -135,6 +137,7 @@ class FusedEstimator:
         for source in self._sources[message.sensor]:
             if source.process(message, fusion, self.events):
                 self._aided_ns = max(self._aided_ns or 0, message.stamp_ns)
+                fusion.aided_ns[message.sensor] = message.stamp_ns
                 self._gyro_bias = fusion.at(message.stamp_ns).mean[GYRO_BIAS:ACCEL_BIAS]
 
 

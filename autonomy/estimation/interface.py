@@ -1,12 +1,16 @@
 """What every estimator offers."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 from autonomy.arrays import Floats, Ints
 from autonomy.geometry.quat import Quat
 from autonomy.geometry.vec3 import Vec3
 from autonomy.messages import Event, Message
+
+if TYPE_CHECKING:
+    from autonomy.estimation.fusion.usage import Use
+    from autonomy.mapping.pose_graph import PoseGraph
 
 
 class Estimate(NamedTuple):
@@ -49,6 +53,16 @@ class Estimator(Protocol):
 
     def body_rate(self) -> tuple[int, Vec3]:
         """The newest angular velocity in the body frame, after its stamp."""
+
+
+@runtime_checkable
+class Fusing(Protocol):
+    """What an estimator that chooses among its sensors offers besides."""
+
+    graph: "PoseGraph | None"
+    """Its own, if it has GPS."""
+
+    def usage(self) -> "list[Use]": ...
 
 
 class UnsuitableSensors(ValueError):

@@ -1,6 +1,10 @@
 """What a scenario can set in each estimator. It is apart, so that reading it loads no estimator."""
 
-from autonomy.settings import Settings
+from typing import Literal
+
+from pydantic import Field
+
+from autonomy.settings import Number, Settings
 
 
 class NoOptions(Settings):
@@ -12,3 +16,12 @@ class MonoVinsOptions(Settings):
 
     two_way_marginalization: bool = True
     """`false` always removes the window's oldest state, and so forgets all motion in a hover."""
+
+
+class FusionOptions(Settings):
+    """These keys go under `stack.estimator_options`."""
+
+    horizon: Number = Field(0.25, ge=0, le=2)
+    """s. Each reading waits so long for earlier ones, and one that comes later is ignored."""
+    vision: Literal["fisheye-stereo", "stereo"] = "fisheye-stereo"
+    """The odometry on the first two cameras: `fisheye-stereo`, or keyframe `stereo`."""

@@ -4,6 +4,7 @@ A choice is judged by its truncated cost: the χ² of the odometry and of each b
 plus a *price* for each closure that is not believed.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -33,6 +34,10 @@ FINAL_TOLERANCE = 1e-6
 """The same at the end of a run. A large map can bend by decimetres for a thousandth of its cost."""
 FIRST_DAMPING = 1e-9
 """A long chain bends very easily, and the usual damping would hold it back."""
+FIX_SCALE = 3.0
+"""A fix that is so many σ off has half its weight."""
+FREE_SIGMA = 1e4
+"""m, of a fix's height, which is left to the estimator."""
 
 _UP = gtsam.Unit3(np.array([0.0, 0.0, 1.0]))
 
@@ -140,6 +145,12 @@ class Solver:
         step = gtsam.Pose3(T_previous_body)
         self._firsts.append(self._trusted.size())
         self._trusted.add(gtsam.BetweenFactorPose3(node - 1, node, step, _noise(covariance)))
+
+    def add_fix(self, node: int, p_map: Floats, sigma: float, weight: float) -> None:
+        root = math.sqrt(weight)
+        noise = gtsam.noiseModel.Diagonal.Sigmas(np.array([sigma, sigma, FREE_SIGMA]) / root)
+        loss = gtsam.noiseModel.mEstimator.Cauchy.Create(FIX_SCALE * root)
+        self._trusted.add(gtsam.GPSFactor(node, p_map, gtsam.noiseModel.Robust.Create(loss, noise)))
 
     def add_closure(self, closure: Closure) -> None:
         noise = _noise(closure.covariance)

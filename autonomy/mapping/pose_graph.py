@@ -1,4 +1,4 @@
-"""The pose graph that every kind of SLAM builds: odometry, gravity and loop closures."""
+"""The pose graph that every kind of SLAM builds: odometry, gravity, closures and GPS."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -52,6 +52,7 @@ class PoseGraph:
         """The poses as they would be with no closure."""
         self._step_covariances: list[Floats] = []
         self._offered: list[Closure] = []
+        self._pinned = False
         self._strain = 0.0
         """The χ² that closures have added since the last whole solve."""
         self._solved_nodes = 0
@@ -104,9 +105,16 @@ class PoseGraph:
         self._paths = None
         return node
 
+    def pin(self, p_map: Floats, sigma: float, weight: float) -> None:
+        """Measure the newest node's x and y, to `sigma`. It counts as `weight` of a measurement."""
+        self._solver.add_fix(len(self.stamps_ns) - 1, p_map, sigma, weight)
+        self._pinned = True
+        if len(self.stamps_ns) >= (1 + GROWTH) * self._solved_nodes:
+            self._adopt(self._solver.solve(*self._solution, FINAL_TOLERANCE))
+
     def optimise(self) -> None:
         """Solve for all that is believed, and judge every closure again."""
-        if self._offered:
+        if self._offered or self._pinned:
             self._adopt(self._solver.solve(*self._solution))
             self._contest(())
             for index in self._doubted():

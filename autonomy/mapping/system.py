@@ -14,6 +14,7 @@ from autonomy.messages import Event, Message
 
 if TYPE_CHECKING:
     from autonomy.mapping.mapper import Mapper
+    from autonomy.mapping.pose_graph import PoseGraph
 
 MAX_UNAIDED_S = 1.0
 """What is seen from an estimate that has rested on the IMU for longer is not mapped."""
@@ -26,8 +27,16 @@ _IDENTITY = np.eye(4)
 class Mapping:
     """Raises `UnsuitableSensors` if the calibration lacks what a part needs."""
 
-    def __init__(self, calibration: Calibration, slam: bool, voxels: MapSettings | None) -> None:
+    def __init__(
+        self,
+        calibration: Calibration,
+        slam: bool,
+        voxels: MapSettings | None,
+        graph: "PoseGraph | None" = None,
+    ) -> None:
+        """`graph` is the estimator's own, for use where there is no SLAM."""
         self.slam = _slam(calibration) if slam else None
+        self.graph = self.slam.graph if self.slam else graph
         self.mapper = _mapper(calibration, voxels) if voxels else None
         self.poses = PoseHistory()
         self._sensors = {name for part in (self.slam, self.mapper) if part for name in part.sensors}
@@ -59,7 +68,7 @@ class Mapping:
     @property
     def T_map_est(self) -> Floats:
         """The present correction: a turn about z and a shift (Shen, eq. 7.1)."""
-        return self.slam.graph.T_map_est if self.slam else _IDENTITY
+        return self.graph.T_map_est if self.graph else _IDENTITY
 
     @property
     def events(self) -> list[Event]:
@@ -67,9 +76,11 @@ class Mapping:
 
     def finish(self) -> Atlas:
         """Bring the graph and the map up to date, once the run is over."""
-        graph = self.slam.graph if self.slam else None
+        graph = self.graph
         if self.slam:
             self.slam.finish()
+        elif graph:
+            graph.optimise()
         if self.mapper:
             self.mapper.finish(graph)
         heights = [
@@ -82,7 +93,7 @@ class Mapping:
         if self.slam and message.sensor in self.slam.sensors:
             self.slam.process(message, self.poses)
         if self.mapper and message.sensor in self.mapper.sensors:
-            self.mapper.process(message, self.poses, self.slam.graph if self.slam else None)
+            self.mapper.process(message, self.poses, self.graph)
 
     def _note_floor(self, stamp_ns: int, height: float) -> None:
         known = (n for n, (_, other) in self._floors.items() if abs(other - height) < SAME_FLOOR)

@@ -167,7 +167,7 @@ class Pilot:
                     if not isinstance(following, steps.Velocity):
                         self._guard = None
                         yield from self._brake(step.acceleration)
-                case steps.Waypoints() if self._mapping and self._mapping.slam:
+                case steps.Waypoints() if self._mapping and self._mapping.graph:
                     yield from self._follow_corrected(step)
                 case _:
                     local = in_estimator_frame(step, self._T_map_est())

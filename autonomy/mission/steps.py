@@ -17,6 +17,7 @@ Acceleration = Annotated[Number, Field(ge=0.01, le=50)]
 Rate = Annotated[Number, Field(ge=-50, le=50)]
 YawRate = Annotated[Number, Field(ge=1, le=720)]
 Heading = Annotated[Number, Field(ge=-3600, le=3600)]
+Frame = Literal["world", "geodetic"]
 
 
 class UnflyableStep(ValueError):
@@ -43,6 +44,8 @@ class Waypoints(Step):
     name = "waypoints"
     points: list[Point] = Field(min_length=1, max_length=MAX_WAYPOINTS)
     """m."""
+    frame: Frame = "world"
+    """With `geodetic`, x and y give way to latitude and longitude in degrees (WGS 84)."""
     speed: Speed = 1.0
     """The limit, m/s."""
     acceleration: Acceleration = 2.0
@@ -77,6 +80,8 @@ class Goto(Step):
     name = "goto"
     position: Point
     """m."""
+    frame: Frame = "world"
+    """With `geodetic`, x and y give way to latitude and longitude in degrees (WGS 84)."""
     tolerance: Number = Field(0.02, ge=0.02, le=100)
     """m. It stops once it is so near, which also serves for a goal that lies in an obstacle."""
     yaw_deg: Heading | None = None

@@ -8,6 +8,7 @@ from autonomy.arrays import Floats
 from sim.evaluation.errors import align, interpolate, poses, state_errors, transform
 from sim.evaluation.initialization import measure_initialization, spread
 from sim.evaluation.slam import corrected, links
+from sim.evaluation.usage import measure_usage
 from sim.log import Log, Track
 from sim.summary import Ending
 
@@ -22,6 +23,9 @@ METRICS = {
     "scale_error_percent": "The error in the whole path's size (Umeyama's scale), if it moved",
     "position_error_sigma_m": "σ of the estimated minus the true position‡",
     "velocity_error_sigma_m_s": "σ of the estimated minus the true velocity‡",
+    "body_velocity_error_sigma_m_s": "The same, with each velocity in its own body frame‡",
+    "position_nees": "The mean squared Mahalanobis length of the position's error†; 3 if honest",
+    "velocity_nees": "The same of the velocity's error†",
     "attitude_error_sigma_deg": "σ of the rotation from the true to the estimated attitude‡",
     "tracking_error_sigma_m": "σ of the true minus the desired position‡",
     "tracking_error_rms_m": "The rms distance between the true and the desired position†",
@@ -30,6 +34,9 @@ METRICS = {
     "max_tilt_deg": "The greatest true tilt†",
     "min_height_m": "The lowest true z of the centre of mass†",
     "max_unaided_s": "The longest time on the IMU alone, after the first estimate",
+    "gps_percent": "With `fusion`: the share of the time for which it believed GPS",
+    "laser_percent": "Likewise, laser odometry",
+    "vision_percent": "Likewise, visual odometry",
     "init_time_s": "From the first message to the first estimate",
     "init_gravity_error_deg": "The first estimate's error in the way up, in the body frame",
     "init_velocity_error_m_s": "The first estimate's error in velocity, in the body frame",
@@ -55,7 +62,7 @@ DIVERGED_SHARE = 0.2
 
 def measure(log: Log) -> dict[str, float]:
     """Every metric that the log allows. Those that need the vehicle or the world are not in it."""
-    metrics = _accuracy(log) | measure_initialization(log) | _closures(log)
+    metrics = _accuracy(log) | measure_initialization(log) | _closures(log) | measure_usage(log)
     if log.max_unaided_s is not None:
         metrics["max_unaided_s"] = log.max_unaided_s
     return {name: float(metrics[name]) for name in METRICS if name in metrics}
@@ -98,8 +105,13 @@ def _accuracy(log: Log) -> dict[str, float]:
         chosen[:] = True
     metrics["position_error_sigma_m"] = _worst_sigma(errors.position[chosen])
     metrics["attitude_error_sigma_deg"] = math.degrees(_worst_sigma(errors.rotation[chosen]))
+    covariance = log.covariance[known][chosen]
+    metrics |= _nees("position_nees", errors.position[chosen], covariance[:, 3:6, 3:6])
     if errors.velocity is not None:
         metrics["velocity_error_sigma_m_s"] = _worst_sigma(errors.velocity[chosen])
+        in_body = _body_velocity(estimate) - _body_velocity(truth)
+        metrics["body_velocity_error_sigma_m_s"] = _worst_sigma(in_body[chosen])
+        metrics |= _nees("velocity_nees", errors.velocity[chosen], covariance[:, 6:, 6:])
     return metrics | _flight_metrics(truth.rows(chosen), log.desired)
 
 
@@ -122,6 +134,20 @@ def _closures(log: Log) -> dict[str, float]:
     if log.truth and set(verdicts) != {None}:
         metrics["false_closures"] = verdicts.count(True)
     return metrics
+
+
+def _nees(name: str, errors: Floats, covariances: Floats) -> dict[str, float]:
+    """Nothing if a covariance is singular."""
+    try:
+        weighted = np.linalg.solve(covariances, errors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return {}
+    return {name: float(np.vecdot(errors, weighted).mean())}
+
+
+def _body_velocity(track: Track) -> Floats:
+    assert track.velocity is not None
+    return np.asarray(np.einsum("nji,nj->ni", poses(track)[:, :3, :3], track.velocity))
 
 
 def _steps(track: Track) -> Floats:

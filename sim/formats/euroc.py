@@ -6,6 +6,7 @@ Everything but the images' pixels is read and checked before the first message i
 import heapq
 import os
 import re
+import string
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,11 +19,12 @@ import PIL.Image
 from scipy.spatial.transform import Rotation
 
 from autonomy.arrays import Floats, Ints
-from autonomy.calibration import Calibration, CameraCalibration, ImuCalibration
+from autonomy.calibration import Calibration, CameraCalibration, SensorCalibration
 from autonomy.geometry.lenses import Lens
-from autonomy.messages import NS_PER_S, Image, Imu
+from autonomy.messages import NS_PER_S, Image, Message
 from sim.errors import InputError
-from sim.formats.euroc_sensor import SensorFile
+from sim.formats.euroc_readings import KINDS, Kind
+from sim.formats.euroc_sensor import UNCALIBRATED, SensorFile
 from sim.formats.table import Table, read_table
 from sim.formats.text import quoted, unreadable
 from sim.log import Delivery, Recording, Track
@@ -31,21 +33,23 @@ MAX_RATE_HZ = 10_000
 """Stamps in microseconds or milliseconds show as a rate above this."""
 MAX_DURATION_S = 86_400
 
-_SENSOR_FOLDER = re.compile(r"(cam|imu)[0-9]+")
+_SENSOR_FOLDER = re.compile(r"(cam|imu|gps|baro|mag)[0-9]+")
 _TRUTH_FOLDER = "state_groundtruth_estimate0"
-_IMU_COLUMNS = ("w_x", "w_y", "w_z", "a_x", "a_y", "a_z")
 _POSE_COLUMNS = ("p_x", "p_y", "p_z", "q_w", "q_x", "q_y", "q_z")
 _STATE_COLUMNS = (*_POSE_COLUMNS, *(f"{v}_{axis}" for v in ("v", "b_w", "b_a") for axis in "xyz"))
 _PNG_END = b"IEND"
 
 
 def read_euroc(path: Path | str) -> Recording:
-    """The IMUs, cameras and truth in `mav0`, given that folder or the one above it."""
+    """The sensors and the truth in `mav0`, given that folder or the one above it."""
     root = _root(Path(path))
     folders = _sensor_folders(root)
     if not folders:
         raise InputError(f"{path}: is not an EuRoC folder: it needs mav0/imu0 or mav0/cam0.")
-    sensors = {f.name: _read_imu(f) if f.name[:3] == "imu" else _read_camera(f) for f in folders}
+    cameras = [f for f in folders if f.name.startswith("cam")]
+    sensors = {
+        f.name: _read_camera(f) if f in cameras else _read_rows(f, bool(cameras)) for f in folders
+    }
     first_ns, last_ns = _common_span(root, {name: s.stamps_ns for name, s in sensors.items()})
     return Recording(
         calibration=Calibration(sensors={name: s.calibration for name, s in sensors.items()}),
@@ -62,14 +66,14 @@ def is_euroc(path: Path | str) -> bool:
 
 
 @dataclass(frozen=True)
-class _Imu:
-    calibration: ImuCalibration
+class _Rows:
+    kind: Kind
+    calibration: SensorCalibration
     stamps_ns: Ints
     readings: Floats
 
-    def message(self, name: str, row: int) -> Imu:
-        reading = self.readings[row]
-        return Imu(name, int(self.stamps_ns[row]), reading[:3].copy(), reading[3:].copy())
+    def message(self, name: str, row: int) -> Message | None:
+        return self.kind.message(name, int(self.stamps_ns[row]), self.readings[row])
 
 
 @dataclass(frozen=True)
@@ -94,7 +98,7 @@ class _Camera:
 class _Deliveries:
     """All messages by stamp, then by sensor name. Each iteration starts afresh."""
 
-    sensors: dict[str, _Imu | _Camera]
+    sensors: dict[str, _Rows | _Camera]
 
     def __iter__(self) -> Iterator[Delivery]:
         queues = [
@@ -102,7 +106,8 @@ class _Deliveries:
             for name, sensor in self.sensors.items()
         ]
         for stamp_ns, name, row in heapq.merge(*queues):
-            yield Delivery(stamp_ns, self.sensors[name].message(name, row))
+            if message := self.sensors[name].message(name, row):
+                yield Delivery(stamp_ns, message)
 
 
 def _root(path: Path) -> Path:
@@ -116,10 +121,16 @@ def _sensor_folders(root: Path) -> list[Path]:
         return []
 
 
-def _read_imu(folder: Path) -> _Imu:
-    table = read_table(folder / "data.csv", [_IMU_COLUMNS], stamp_power=0)
-    file = SensorFile(folder / "sensor.yaml")
-    return _Imu(file.imu(_rate_hz(table, file)), table.stamps_ns, table.numbers(6))
+def _read_rows(folder: Path, has_camera: bool) -> _Rows:
+    kind = KINDS[folder.name.rstrip(string.digits)]
+    table = read_table(folder / "data.csv", [kind.columns], stamp_power=0)
+    # Beside a camera, a guess at the mount or the noise would spoil the result unseen.
+    strict = has_camera and kind is KINDS["imu"]
+    file = SensorFile(folder / "sensor.yaml", None if strict else UNCALIBRATED)
+    calibration = kind.calibration(file, _rate_hz(table, file))
+    rows = table.numbers(len(kind.columns))
+    kind.check(table, rows)
+    return _Rows(kind, calibration, table.stamps_ns, rows)
 
 
 def _read_camera(folder: Path) -> _Camera:

@@ -1,5 +1,6 @@
 """The `sensor.yaml` in each sensor's folder of an EuRoC data set."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,15 @@ from sim.formats.yaml_file import read_yaml
 
 ROTATION_TOLERANCE = 2e-3
 """How far RᵀR may be from the identity: enough for a rotation rounded to three decimals."""
+UNCALIBRATED = {
+    "T_BS": np.eye(4).tolist(),
+    "rate_hz": 1,
+    "gyroscope_noise_density": 2e-3,
+    "gyroscope_random_walk": 1e-4,
+    "accelerometer_noise_density": 5e-2,
+    "accelerometer_random_walk": 5e-3,
+}
+"""At the body's origin. The noise is that of an autopilot's log: slow, shaken and aliased."""
 
 _RADIAL_TANGENTIAL = ("radial-tangential", "radtan", "plumb_bob", "none")
 _EQUIDISTANT = ("equidistant", "equi")
@@ -29,9 +39,10 @@ _IMU_NOISE_KEYS = {
 class SensorFile:
     """One `sensor.yaml`. Keys that quadloop has no use for are ignored."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, default: dict[str, Any] | None = None) -> None:
+        """`default` stands in for a file that is not there."""
         self._path = path
-        self._keys = read_yaml(path)
+        self._keys = default if default and not os.path.lexists(path) else read_yaml(path)
         if not isinstance(self._keys, dict):
             raise InputError(f"{path}: should hold the sensor's calibration, as keys like `T_BS`.")
 

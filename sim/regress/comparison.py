@@ -30,6 +30,7 @@ ERRORS = {
     "scale_error_percent": Floor(2.0),
     "position_error_sigma_m": Floor(0.005, 0.002),
     "velocity_error_sigma_m_s": Floor(0.01),
+    "body_velocity_error_sigma_m_s": Floor(0.01),
     "attitude_error_sigma_deg": Floor(0.1, 0.002),
     "tracking_error_sigma_m": Floor(0.005, 0.002),
     "tracking_error_rms_m": Floor(0.01, 0.004),
@@ -57,6 +58,11 @@ TRAITS = {
     "min_height_m": Floor(0.3),
     "return_error_m": Floor(0.05, 0.001),
     "loop_closures": Floor(3.0, 0.1),
+    "position_nees": Floor(3.0),
+    "velocity_nees": Floor(1.0),
+    "gps_percent": Floor(5.0),
+    "laser_percent": Floor(5.0),
+    "vision_percent": Floor(5.0),
 }
 """Neither way is worse, unless the scenario has a check: then it is the way towards a bound."""
 

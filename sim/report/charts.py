@@ -35,6 +35,16 @@ COLOURS = {
     "Band": "rgba(18, 97, 196, 0.13)",
     "Present": "#3d9a78",
     "Missing": "#d0342c",
+    "Used": "#3d9a78",
+    "Rejected": "#d0342c",
+    "GPS + laser + vision": "#2b303a",
+    "GPS + laser": "#a3259b",
+    "GPS + vision": "#56b4e9",
+    "laser + vision": "#f0c419",
+    "GPS": "#1261c4",
+    "laser": "#f07b12",
+    "vision": "#00a37a",
+    "none of them": "#d0342c",
     "Passed": "#5b95db",
     "Failed": "#d0342c",
 }
@@ -152,20 +162,24 @@ def sensor_chart(log: Log, clock: Clock, sensors: list[str], events: list[Event]
         stamps_ns = log.sensor_stamps.get(name, np.empty(0, np.int64))
         missing = missing_spans(stamps_ns, clock)
         present = np.concatenate([[0], missing.ravel(), [clock.duration_s]]).reshape(-1, 2)
-        traces += [_bars(row, present, "Present"), _bars(row, missing, "Missing")]
+        traces += [bars(row, present, "Present"), bars(row, missing, "Missing")]
     labels = [plain(name if len(name) <= 16 else name[:15] + "…") for name in sensors]
     if events:
         traces.append(_event_marks(len(labels), events, clock))
         labels.append("events")
+    return {"data": traces, "layout": bar_rows(labels)}
+
+
+def bar_rows(labels: list[str]) -> Json:
+    """The layout of a chart with a row of `bars` for each label."""
     rows = list(range(len(labels)))
     yaxis = {"tickvals": rows, "ticktext": labels, "range": [len(rows) - 0.4, -0.6]}
-    layout = {
+    return {
         "height": 50 + _SENSOR_ROW_PX * len(rows),
         "barmode": "overlay",
         "hovermode": "closest",
         "yaxis": yaxis | {"showgrid": False, "zeroline": False, "fixedrange": True},
     }
-    return {"data": traces, "layout": layout}
 
 
 def missing_spans(stamps_ns: Ints, clock: Clock) -> Floats:
@@ -233,10 +247,10 @@ def line(
     }
 
 
-def _bars(row: int, spans: Floats, state: str) -> Json:
+def bars(row: int, spans: Floats, state: str) -> Json:
     start, end = spans[spans[:, 1] > spans[:, 0]].T
-    # The outline keeps a gap visible however short it is.
-    outline = {"width": 1 if state == "Missing" else 0, "color": COLOURS[state]}
+    # The outline keeps a fault visible however short it is.
+    outline = {"width": 1 if state in ("Missing", "Rejected") else 0, "color": COLOURS[state]}
     return {
         "type": "bar",
         "orientation": "h",
@@ -244,7 +258,7 @@ def _bars(row: int, spans: Floats, state: str) -> Json:
         "base": start.round(4).tolist(),
         "x": (end - start).round(4).tolist(),
         "y": [row] * len(start),
-        "width": 0.22 if state == "Missing" else 0.56,
+        "width": 0.22 if state in ("Missing", "Rejected") else 0.56,
         "marker": {"color": COLOURS[state], "line": outline},
         "hovertemplate": "%{base:.2f} to %{x:.2f} s",
     }

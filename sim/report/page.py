@@ -18,6 +18,7 @@ from sim.report.atlas import AtlasView
 from sim.report.document import Figures, card, colour_key, table, write_document
 from sim.report.exploration import progress_charts, replay
 from sim.report.flight_view import flight_view
+from sim.report.fusion import fusion_card
 from sim.report.plans import STATES, floor_plans, sort_links
 from sim.report.scenery import WorldPreview
 from sim.report.series import Clock, Json
@@ -50,6 +51,7 @@ def write_report(
             page.flight(world_preview),
             page.exploration(),
             page.atlas(),
+            page.fusion(),
             page.frames(),
             page.errors(),
             page.motion(),
@@ -133,7 +135,11 @@ class _Page:
         note = "Drag across a plan to zoom; double-click to go back."
         if self._log.aligned:
             note = f"In the map's own frame, with the truth aligned to it. {note}"
-        return card("Map" if has_map else "Loop closures", note, body)
+        by_gps = self._log.usage and not view.links
+        return card("Map" if has_map else "Corrections" if by_gps else "Loop closures", note, body)
+
+    def fusion(self) -> str:
+        return fusion_card(self._log, self._clock, self._figures)
 
     def frames(self) -> str:
         return "".join(self._album(name) for name in sorted({f.sensor for f in self._log.frames}))

@@ -74,7 +74,11 @@ def extent(view: AtlasView) -> tuple[list[float], list[float]]:
         if plan:
             cells = np.argwhere(plan.cells == OCCUPIED)[:, ::-1]
             parts.append(np.asarray((cells + 0.5) * plan.resolution + plan.corner))
-    points = np.vstack(parts)
+    return framed(np.vstack(parts))
+
+
+def framed(points: Floats) -> tuple[list[float], list[float]]:
+    """The corners of a view of `points` (n, 2), with a margin."""
     points = points[(np.abs(points) < LARGEST_DRAWN).all(axis=1)]
     low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else np.zeros((2, 2))
     margin = 0.5 + _MARGIN * float(np.max(high - low))

@@ -20,7 +20,8 @@ from pydantic import (
 
 from autonomy.calibration import Calibration
 from autonomy.control import CONTROLLERS
-from autonomy.estimation import ESTIMATORS, UnsuitableSensors
+from autonomy.estimation import ESTIMATORS, Estimator, UnsuitableSensors
+from autonomy.estimation.interface import Fusing
 from autonomy.mapping.options import MapSettings
 from autonomy.mission.steps import STEPS, Explore, Goto, Hover, Land, Step, Takeoff, WaitForEstimate
 from autonomy.settings import Count, Number, Settings, switch, unknown
@@ -92,7 +93,7 @@ class StackSpec(Settings):
     """The parts of the flight stack, by name."""
 
     estimator: Annotated[str, _one_of("estimator", ESTIMATORS)] = "fisheye-stereo"
-    """`fisheye-stereo`, `mono-vins`, `laser` or `mocap`."""
+    """`fisheye-stereo`, `mono-vins`, `laser`, `fusion` or `mocap`."""
     estimator_options: dict[str, Any] = Field({}, validate_default=True)
     """The [estimator's own keys](#estimator-options)."""
     controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
@@ -109,17 +110,22 @@ class StackSpec(Settings):
             return given
         return ESTIMATORS[info.data["estimator"]].options.model_validate(given).model_dump()
 
-    def mapping(self, calibration: Calibration, navigating: bool = False) -> "Mapping | None":
+    def mapping(
+        self, calibration: Calibration, navigating: bool = False, estimator: Estimator | None = None
+    ) -> "Mapping | None":
         """None if it needs none. Raises `InputError` if the sensors do not serve."""
         on_laser = self.estimator == "laser"
         slam = on_laser if self.slam is None else self.slam
         voxels = self.map or (MapSettings() if on_laser or navigating else None)
-        if not (slam or voxels):
+        graph = estimator.graph if isinstance(estimator, Fusing) else None
+        if slam and graph:
+            raise InputError("stack.slam: loops are not closed in a flight with GPS; remove one")
+        if not (slam or voxels or graph):
             return None
         from autonomy.mapping.system import Mapping
 
         try:
-            return Mapping(calibration, slam, voxels)
+            return Mapping(calibration, slam, voxels, graph)
         except UnsuitableSensors as error:
             raise InputError(f"sensors: {error}") from None
 

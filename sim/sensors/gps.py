@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from autonomy.arrays import Bools, Floats
-from autonomy.calibration import MountCalibration
+from autonomy.calibration import GpsCalibration
 from autonomy.geometry import so3
 from autonomy.messages import NS_PER_S, GpsFix, to_ns
 from sim.noise import GaussMarkov
@@ -82,8 +82,9 @@ class GpsSensor:
         self._silent_ns = np.full(SATELLITES, -LOCK_NS)
         """When each satellite was last not heard."""
 
-    def calibration(self, error: CalibrationError, rng: np.random.Generator) -> MountCalibration:
-        return MountCalibration(type="gps", **placement(self._spec))
+    def calibration(self, error: CalibrationError, rng: np.random.Generator) -> GpsCalibration:
+        sheet = self._spec.model_dump(include={"position_noise", "wander_time", "velocity_noise"})
+        return GpsCalibration(**placement(self._spec), **sheet, velocity_wander=0.0, stamp_sigma=0.0)
 
     def _detours(self, position: Floats, time_s: float) -> Floats:
         """For each satellite, how much longer its shortest path by way of a wall is; 0 if none."""

@@ -52,7 +52,14 @@ class MagnetometerSensor:
     def calibration(
         self, error: CalibrationError, rng: np.random.Generator
     ) -> MagnetometerCalibration:
-        return MagnetometerCalibration(**placement(self._spec), field_world=self._earth.tolist())
+        spec = self._spec
+        stretch = spec.soft_iron_percent / 100 * float(np.linalg.norm(self._earth))
+        return MagnetometerCalibration(
+            **placement(spec),
+            field_world=self._earth.tolist(),
+            noise=spec.noise,
+            hard_iron=math.hypot(spec.hard_iron, stretch),
+        )
 
 
 def _steel_dipoles(scene: Scene, earth: Floats) -> tuple[Floats, float]:

@@ -95,7 +95,7 @@ def test_a_map_of_the_wrong_scale_is_thrown_away(guarded, monkeypatch):
     flight = prepare("vision-hover", SHORT | {"time_limit": 5.6})
     while flight.observed_ns < 5.49e9:
         flight.step()
-    vision = flight.stack._estimator._sources["cam0"][0]._odometry
+    vision = flight.stack.estimator._sources["cam0"][0]._odometry
     vision._map.shrink(vision.T_map_cam[:3, 3], 0.6)
     assert any("the map's scale is" in e.text for e in finish(flight)[1].events) == guarded
 

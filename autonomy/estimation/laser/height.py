@@ -32,6 +32,8 @@ BAROMETER_WALK = 0.06
 """m/√s, of its offset."""
 BAROMETER_GATE = 25.0
 """Squared Mahalanobis length."""
+MAX_CREEP = 1.5
+"""m. A reading that is this near to the last one believed passes the gate."""
 MAX_BAROMETER_REFUSALS = 10
 """After so many in a row, the pressure is taken to have changed, and the offset is found anew."""
 FLOOR_GONE_NS = 150_000_000
@@ -48,14 +50,15 @@ class HeightSource:
     Height alone does not count as aiding the filter, since nothing then holds it sideways.
     """
 
-    def __init__(self, calibration: Calibration) -> None:
+    def __init__(self, calibration: Calibration, ground_walk: float = 0.0) -> None:
+        """`ground_walk` is how fast it comes to doubt the height of what is below, in m/√s."""
         lasers, altimeters, barometers = (
             mounting.mounts(calibration, kind) for kind in ("laser", "altimeter", "barometer")
         )
         self._mounts = lasers | altimeters | dict(list(barometers.items())[:1])
         self.sensors = tuple(self._mounts)
         self._fallback = "the barometer" if barometers else "the IMU"
-        below, above = Surfaces("below", 0.0), Surfaces("above", CEILING_WALK)
+        below, above = Surfaces("below", ground_walk), Surfaces("above", CEILING_WALK)
         self._beams = {name: (Beam(below), Beam(above)) for name in lasers | altimeters}
         self._gauges = {name: mounting.NoiseGauge() for name in lasers}
         self._storeys = Storeys()
@@ -64,6 +67,8 @@ class HeightSource:
         self._used_ns: dict[str, int] = {}
         self._ranged_ns: int | None = None
         self._blind = False
+        self._zero = 0.0
+        """The z at which the barometer read zero, by the last reading that was believed."""
         self._refusals = MAX_BAROMETER_REFUSALS
 
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
@@ -150,10 +155,13 @@ class HeightSource:
                 Landmark(stamp_ns, NAME, _OFFSET, HEIGHT, offset, BAROMETER_SIGMA, BAROMETER_WALK)
             )
         else:
-            believed = fusion.add(
-                Measurement(stamp_ns, NAME, (POSE, _OFFSET), residual, noise, BAROMETER_GATE)
-            )
+            # A miss that has crept in is the filter's own, since a change of pressure is sudden.
+            crept = abs(offset + belief.mean[HEIGHT] - self._zero) < MAX_CREEP
+            gate = np.inf if crept else BAROMETER_GATE
+            believed = fusion.add(Measurement(stamp_ns, NAME, (POSE, _OFFSET), residual, noise, gate))
         self._refusals = 0 if believed else self._refusals + 1
+        if believed:
+            self._zero = offset + fusion.at(stamp_ns).mean[HEIGHT]
 
     def _report_blindness(self, stamp_ns: int, events: list[Event]) -> None:
         if self._ranged_ns is None:

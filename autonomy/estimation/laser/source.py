@@ -170,17 +170,21 @@ class LaserSource:
             return "scans do not fit the map"
         track.oversights = track.oversights + 1 if _overlooks_a_wall(match, pieces) else 0
         if track.oversights >= MAX_OVERSIGHTS:
-            fusion.add(Doubt(belief.stamp_ns, NAME, "velocity", JOLT**2 * np.eye(3)))
+            self._jolt(belief.stamp_ns, fusion)
             track.failures = MAX_FAILURES
             return "a wall in view seems to move"
         if not fusion.add(self._measurement(track, match, belief)):
             if track.failures + 1 == MAX_FAILURES and belief.stamp_ns - track.start_ns < YOUNG_NS:
-                fusion.add(Doubt(belief.stamp_ns, NAME, "velocity", JOLT**2 * np.eye(3)))
+                self._jolt(belief.stamp_ns, fusion)
             return "scans disagree with the filter"
         track.aided_ns, track.open_ended = belief.stamp_ns, len(match.root) < len(match.pose)
         if belief.stamp_ns - track.mapped_ns >= MAPPING_PERIOD_NS:
             self._extend_map(track, pieces, fusion)
         return ""
+
+    def _jolt(self, stamp_ns: int, fusion: FusionFilter) -> None:
+        if not fusion.is_seconded(self.sensors[0], stamp_ns):
+            fusion.add(Doubt(stamp_ns, NAME, "velocity", JOLT**2 * np.eye(3)))
 
     def _guess(self, track: _Track, belief: Belief) -> Floats:
         """The planar pose in the map, by the filter."""

@@ -58,7 +58,7 @@ def test_a_nan_starts_the_failsafe_and_never_full_throttle(broken, monkeypatch):
         flight.step()
     if broken == "estimate":
         spoiled = flight.stack.estimate._replace(position=(np.nan, 0.0, 0.0))
-        monkeypatch.setattr(flight.stack._estimator, "estimate", lambda _: spoiled)
+        monkeypatch.setattr(flight.stack.estimator, "estimate", lambda _: spoiled)
     else:
         monkeypatch.setattr(pilot, "_sinking", lambda *_: np.full((5, 4), np.nan))
     ending, log = finish(flight)

@@ -34,7 +34,7 @@ def late_log(truth=TRUTH, costs=None):
         logbook.add_estimate(Estimate(int(STAMPS[i]), *state, np.eye(9), i % 130 / 100))
     began = Initialization(STAMPS[50:200:10], positions[50:200:10], costs)
     heard = {"imu0": STAMPS[30:], "cam0": STAMPS[40:], "gps0": STAMPS[:0]}
-    return replace(logbook.log([], began), truth=truth, sensor_stamps=heard)
+    return replace(logbook.log([]), initialization=began, truth=truth, sensor_stamps=heard)
 
 
 @pytest.mark.parametrize("truth", [TRUTH, replace(TRUTH, velocity=None)])

@@ -1,0 +1,1 @@
+"""The `fusion` estimator: one filter on whichever sensors still work."""

@@ -1,0 +1,30 @@
+"""Lets the filter's corrections of position into the estimate gradually."""
+
+import math
+
+from autonomy.arrays import Floats
+from autonomy.geometry import vec3
+from autonomy.geometry.vec3 import ZERO, Vec3
+from autonomy.messages import NS_PER_S
+
+SPEED = 0.5
+"""m/s, at which a small correction comes in."""
+TIME = 5.0
+"""s. A large one comes faster, by its own size over this."""
+
+
+class Easing:
+    def __init__(self) -> None:
+        self._pending, self._stamp_ns = ZERO, 0
+
+    def add(self, correction: Floats, stamp_ns: int) -> None:
+        self._pending = vec3.add(self.pending(stamp_ns), vec3.of(correction))
+        self._stamp_ns = stamp_ns
+
+    def pending(self, stamp_ns: int) -> Vec3:
+        """The filter's position minus the estimate's."""
+        x, y, z = self._pending
+        size, seconds = math.hypot(x, y, z), max(stamp_ns - self._stamp_ns, 0) / NS_PER_S
+        left = (size + SPEED * TIME) * math.exp(-seconds / TIME) - SPEED * TIME
+        share = max(left, 0.0) / size if size else 0.0
+        return share * x, share * y, share * z
