@@ -57,8 +57,7 @@ def solve_pose(
     )
     p = p + shift
 
-    # A common error in the depths looks like a turn, so the orientation must not rest on them.
-    doubted = landmarks._replace(covariance=landmarks.covariance + np.diag([0, 0, nearness**2]))
+    doubted = _doubted(landmarks, nearness)
     for _ in range(STEPS):
         R = _orientation(_fit(doubted, vec3.of(p), rays_cam @ R.T, sigma)[inliers]) @ R
         fit = _fit(landmarks, vec3.of(p), rays_cam @ R.T, sigma)
@@ -70,6 +69,37 @@ def solve_pose(
     if (known & inliers).sum() < max(MIN_LANDMARKS, MIN_INLIER_SHARE * known.sum()):
         return None
     return Solution(se3.pose(R, p), _solve(A, np.eye(6)), inliers)
+
+
+def two_step_covariance(
+    landmarks: Landmarks, rays_cam: Floats, solution: Solution, sigma: float, nearness: float
+) -> Floats:
+    """A solution's covariance (6, 6), allowing for an orientation that was found without depths.
+
+    The solution's own is that of a joint fit. A narrow lens, which tells a turn from a step
+    sideways mostly by the depths, makes that one too small.
+    """
+    R, centre = solution.T_map_cam[:3, :3], vec3.of(solution.T_map_cam[:3, 3])
+    fit = _fit(_doubted(landmarks, nearness), centre, rays_cam @ R.T, sigma)
+    of_rotation = np.linalg.inv(_normal_equations(fit[solution.inliers])[0])[_ROTATION, _ROTATION]
+    A = np.linalg.inv(solution.covariance)
+    of_position = np.linalg.inv(A[_POSITION, _POSITION])
+    by_rotation = np.vstack([np.eye(3), -of_position @ A[_POSITION, _ROTATION]])
+    covariance = by_rotation @ of_rotation @ by_rotation.T
+    covariance[_POSITION, _POSITION] += of_position
+    return np.asarray(covariance)
+
+
+def turned(R: Floats, covariance: Floats) -> Floats:
+    """A covariance of rotation and position, in axes turned by `R`."""
+    both = np.zeros((6, 6))
+    both[:3, :3] = both[3:, 3:] = R
+    return np.asarray(both @ covariance @ both.T)
+
+
+def _doubted(landmarks: Landmarks, nearness: float) -> Landmarks:
+    """A common error in the depths looks like a turn, so the orientation must not rest on them."""
+    return landmarks._replace(covariance=landmarks.covariance + np.diag([0, 0, nearness**2]))
 
 
 def _two_point_consensus(

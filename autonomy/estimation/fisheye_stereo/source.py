@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.calibration import Calibration, CameraCalibration
+from autonomy.calibration import Calibration
 from autonomy.estimation.belief import POSE, Clone, Measurement, Parameter
 from autonomy.estimation.filter import FusionFilter
 from autonomy.estimation.fisheye_stereo.odometry import Odometry
-from autonomy.estimation.fisheye_stereo.pose import Solution
+from autonomy.estimation.fisheye_stereo.pairing import Pairing, stereo_pair
+from autonomy.estimation.fisheye_stereo.pose import Solution, turned
 from autonomy.estimation.fused import the_imu
-from autonomy.estimation.interface import UnsuitableSensors
 from autonomy.estimation.pose_residuals import relative_pose
 from autonomy.geometry import se3
 from autonomy.messages import NS_PER_S, ColourImage, Event, Image, Message
@@ -22,12 +22,6 @@ from autonomy.perception.tracker import grey
 NAME = "fisheye-stereo"
 KEYFRAME, SCALE, TWIST = f"{NAME}/keyframe", f"{NAME}/scale", f"{NAME}/twist"
 
-MIN_BASELINE = 0.02
-"""m."""
-SYNC_NS = 1_000_000
-"""Frames stamped closer together than this are a pair."""
-MAX_UNPAIRED = 3
-"""After so many of the second camera's frames without a first pair, the report says so."""
 STEREO_PERIOD_NS = 450_000_000
 """A second camera that is faster than about 2 Hz is used in full only to recover."""
 KEYFRAME_PARALLAX = 0.1
@@ -63,33 +57,31 @@ class _Keyframe(NamedTuple):
 
 class FisheyeStereoSource:
     def __init__(self, calibration: Calibration) -> None:
-        (main_name, main), (second_name, second) = _stereo_pair(calibration)
+        (main_name, main), (second_name, second) = stereo_pair(calibration)
         self.sensors: tuple[str, ...] = (main_name, second_name)
         self._T_imu_cam = se3.inverse(the_imu(calibration)[1].mount) @ main.mount
         self._mount = se3.as_tuples(self._T_imu_cam)
         self._odometry = Odometry(main.lens, second.lens, se3.inverse(main.mount) @ second.mount)
         self._frame_ns: int | None = None
         self._stereo_ns = 0
-        self._second: Image | None = None
+        self._pairing = Pairing(NAME, main_name)
         self._T_world_cam = np.eye(4)
         self._keyframe: _Keyframe | None = None
-        self._refusals = self._unpaired = 0
+        self._refusals = 0
 
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
         assert isinstance(message, Image | ColourImage)
         message, aided = grey(message), False
         if message.sensor != self.sensors[0]:
-            if self._second and self._stereo_ns == 0:
-                self._report_unpaired(self._second, events)
-            self._second = message
+            self._pairing.hold(message, events)
         elif self._frame_ns is None or message.stamp_ns > self._frame_ns:
             aided = self._follow(message, fusion)
         if self._frame_ns is None:
             return False
-        if self._second and abs(self._second.stamp_ns - self._frame_ns) < SYNC_NS:
-            if not self._odometry.has_map or self._frame_ns - self._stereo_ns >= STEREO_PERIOD_NS:
-                self._check_scale(self._second, self._frame_ns, fusion)
-            self._second = None
+        second = self._pairing.take(self._frame_ns)
+        due = not self._odometry.has_map or self._frame_ns - self._stereo_ns >= STEREO_PERIOD_NS
+        if second and due:
+            self._check_scale(second, self._frame_ns, fusion)
         self._notice_failure_and_recovery(self._frame_ns, fusion, events)
         return aided
 
@@ -109,15 +101,6 @@ class FisheyeStereoSource:
         self._T_world_cam = fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam
         self._frame_ns = stamp_ns
         return aided
-
-    def _report_unpaired(self, second: Image, events: list[Event]) -> None:
-        self._unpaired += 1
-        if self._unpaired == MAX_UNPAIRED:
-            text = (
-                f"no frame of {second.sensor} has met one of {self.sensors[0]}: "
-                "they need equal stamps and like latencies"
-            )
-            events.append(Event(second.stamp_ns, NAME, text))
 
     def _check_scale(self, second: Image, stamp_ns: int, fusion: FusionFilter) -> None:
         if self._stereo_ns == 0:
@@ -142,7 +125,7 @@ class FisheyeStereoSource:
         noise = NOISE_FACTOR**2 * solution.covariance + np.diag(drift)
 
         residual = partial(relative_pose, self._mount, se3.as_tuples(T_key_cam))
-        noise_in_key = _turned(key.T_map_cam[:3, :3].T, noise)
+        noise_in_key = turned(key.T_map_cam[:3, :3].T, noise)
         believed = fusion.add(
             Measurement(
                 stamp_ns, NAME, (POSE, KEYFRAME, SCALE, TWIST), residual, noise_in_key, GATE
@@ -156,7 +139,7 @@ class FisheyeStereoSource:
     def _take_keyframe(self, stamp_ns: int, fusion: FusionFilter, noise_in_map: Floats) -> None:
         T_map_cam = self._odometry.T_map_cam
         R_world_cam = (fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam)[:3, :3]
-        noise = _turned(R_world_cam @ T_map_cam[:3, :3].T, noise_in_map)
+        noise = turned(R_world_cam @ T_map_cam[:3, :3].T, noise_in_map)
         fusion.add(Clone(stamp_ns, NAME, KEYFRAME, noise))
         self._keyframe, self._refusals = _Keyframe(T_map_cam, len(self._odometry.failures)), 0
 
@@ -170,23 +153,3 @@ class FisheyeStereoSource:
         if self._keyframe is None and self._odometry.has_map and fusion.within_reach(stamp_ns):
             self._take_keyframe(stamp_ns, fusion, np.zeros((6, 6)))
             events.append(Event(stamp_ns, NAME, "map started from the stereo pair"))
-
-
-def _turned(R: Floats, covariance: Floats) -> Floats:
-    """A covariance of rotation and position, in axes turned by `R`."""
-    both = np.zeros((6, 6))
-    both[:3, :3] = both[3:, 3:] = R
-    return np.asarray(both @ covariance @ both.T)
-
-
-def _stereo_pair(calibration: Calibration) -> list[tuple[str, CameraCalibration]]:
-    """The first two cameras by name; the first is the main one."""
-    cameras = list(calibration.of_type(CameraCalibration).items())[:2]
-    if len(cameras) < 2:
-        raise UnsuitableSensors("needs two sensors of type camera")
-    (main_name, main), (second_name, second) = cameras
-    if math.dist(main.mount[:3, 3], second.mount[:3, 3]) < MIN_BASELINE:
-        raise UnsuitableSensors(
-            f"needs {main_name} and {second_name} at least {MIN_BASELINE} m apart; set a position"
-        )
-    return cameras

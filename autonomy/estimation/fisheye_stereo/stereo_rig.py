@@ -103,6 +103,12 @@ class StereoRig:
             self._correction = self._correction - self._covariance @ gradient
         return Scale(self._correction[_SCALE], np.sqrt(self._covariance[_SCALE, _SCALE]))
 
+    def common_sigma(self, pixels: Floats, main_rays: Floats, nearness: Floats) -> float:
+        """The σ, in 1/m, of the error that the calibration adds to all these matches' 1 / range."""
+        _, slopes, by_nearness = self._linearise(pixels, main_rays, nearness)
+        slope = np.einsum("ni,nik->k", by_nearness, slopes[:, :, :_SCALE]) / np.sum(by_nearness**2)
+        return float(np.sqrt(slope @ self._covariance[:_SCALE, :_SCALE] @ slope))
+
     def _rays(self, pixels: Floats) -> Floats:
         moved = pixels + self._correction[_FOCAL] * self._zoom(pixels) + self._correction[_CENTRE]
         return self.lens.unproject(moved) @ self.T_main_second[:3, :3].T
