@@ -145,8 +145,10 @@ def _odometry(calibration: Calibration, options: FusionOptions) -> list[Source]:
         sources.append(LaserSource(calibration))
     if len(calibration.of_type(CameraCalibration)) > 1:
         from autonomy.estimation.fisheye_stereo.source import FisheyeStereoSource
+        from autonomy.estimation.stereo.source import StereoSource
 
-        sources.append(FisheyeStereoSource(calibration))
+        kind = StereoSource if options.vision == "stereo" else FisheyeStereoSource
+        sources.append(kind(calibration))
     if calibration.of_type(MocapCalibration):
         from autonomy.estimation.mocap import MocapSource
 
