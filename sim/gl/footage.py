@@ -78,7 +78,9 @@ def chase_lens(height: int) -> Pinhole:
 
 
 def _watchable(scene: Scene) -> Scene:
-    lighting = replace(scene.lighting, ambient=max(scene.lighting.ambient, LEAST_AMBIENT))
+    light = scene.lighting
+    shelters = tuple(replace(s, ambient=max(s.ambient, LEAST_AMBIENT)) for s in light.shelters)
+    lighting = replace(light, ambient=max(light.ambient, LEAST_AMBIENT), shelters=shelters)
     smoke = tuple(replace(box, density=min(box.density, THICKEST_SMOKE)) for box in scene.smoke)
     return replace(scene, lighting=lighting, smoke=smoke)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from autonomy.arrays import Floats, Floats32, Ints32
 from autonomy.compiled import entry, subroutine
+from sim.render.ambient import Ambient, ambient_at, ambient_of
 from sim.render.bvh import Bvh
 from sim.render.queries import first_hit, new_stack
 from sim.render.simd import LANES, gather, larger, load, store, where
@@ -62,7 +63,7 @@ class _Sources(NamedTuple):
     emission: Floats
     lamps: Floats
     """(n, 5) position, intensity and reach."""
-    ambient: float
+    ambient: Ambient
     sun: float
     to_sun: Vec
 
@@ -92,7 +93,7 @@ class Lightmaps:
             np.require(scene.material, np.int32, ["C", "W"]),
             np.array([material.emission for material in scene.materials], np.float64),
             lamp_table(lighting),
-            float(lighting.ambient),
+            ambient_of(lighting),
             float(lighting.sun),
             as_vec(lighting.to_sun),
         )
@@ -298,7 +299,7 @@ def _light_at(
     bvh: Bvh, sources: _Sources, lamps: Ints32, p: Vec, normal: Vec, stack: Ints32
 ) -> float:
     """The radiance of a white surface at `p`."""
-    light = sources.ambient * (1 + dot(normal, AMBIENT_SLOPE))
+    light = ambient_at(sources.ambient, p) * (1 + dot(normal, AMBIENT_SLOPE))
     sunlight = sources.sun * dot(normal, sources.to_sun)
     if sunlight > 0 and first_hit(bvh, p, sources.to_sun, np.inf, np.inf, stack)[1] < 0:
         light += sunlight

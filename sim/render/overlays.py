@@ -4,8 +4,6 @@ Each method changes its images in place, and shortens the rays of `sight` to end
 are flattened, with a value for each ray.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from autonomy.arrays import Floats32, Ints
@@ -26,7 +24,7 @@ class Overlays:
     def __init__(self, opaque: Solids) -> None:
         self._scene = scene = opaque.scene
         self._probes = Probes(scene.lighting, opaque.geometry.bvh)
-        self._sun = Probes(replace(scene.lighting, ambient=0.0, lamps=()), opaque.geometry.bvh)
+        self._sun = Probes(scene.lighting.sun_alone(), opaque.geometry.bvh)
         self._haze = Haze(scene, self._probes)
 
     def veil(self, sight: Sight, beam: Floats32 | None) -> Veil | None:

@@ -74,7 +74,7 @@ def figures(
         part = sight.part(pixels)
         capsules = _describe(people[i], time_s, sight, probes)
         rows = part.new_rows(_ROWS)
-        ambient = probes.ambient if probes else 0.0
+        ambient = float(probes.ambient_light(np.array([bounds[i][0]]))[0]) if probes else 0.0
         _draw_capsules(part.rays, part.pixel_angle, capsules, ambient, noise_table(), rows)
         shown = np.flatnonzero(rows[_COVER, : len(pixels)] > 0)
         pixels, rows = pixels[shown], rows.take(shown, axis=1)

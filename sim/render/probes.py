@@ -4,6 +4,7 @@ import numpy as np
 
 from autonomy.arrays import Floats, Ints32
 from autonomy.compiled import entry, subroutine
+from sim.render.ambient import ambient_of, sample_ambient
 from sim.render.bvh import Bvh
 from sim.render.lightmaps import LAMP_RADIUS, lamp_table
 from sim.render.queries import first_hit, new_stack
@@ -15,10 +16,16 @@ class Probes:
     """Samples `lighting`, with the shadows of the triangles in `bvh`."""
 
     def __init__(self, lighting: Lighting, bvh: Bvh) -> None:
-        self.ambient = float(lighting.ambient)
+        self._ambient = ambient_of(lighting)
         self._bvh = bvh
         self._lamps = lamp_table(lighting)
         self._sun = float(lighting.sun), as_vec(lighting.to_sun)
+
+    def ambient_light(self, points: Floats) -> Floats:
+        """(n,) at `points` (n, 3)."""
+        light = np.empty(len(points))
+        sample_ambient(self._ambient, np.array(points, np.float64, order="C"), light)
+        return light
 
     def direct_light(self, points: Floats, softness: float = LAMP_RADIUS) -> Floats:
         """(n, 4) at `points` (n, 3): the sum of strength × direction, and the sum of strengths.

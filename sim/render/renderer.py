@@ -149,8 +149,7 @@ class Renderer:
     @cached_property
     def _glare_maps(self) -> Lightmaps:
         scene, geometry = self.space.opaque
-        sun_alone = replace(scene.lighting, ambient=0.0, lamps=())
-        return Lightmaps(replace(scene, lighting=sun_alone), geometry.bvh)
+        return Lightmaps(replace(scene, lighting=scene.lighting.sun_alone()), geometry.bvh)
 
     @cached_property
     def _dark_maps(self) -> Lightmaps:

@@ -92,7 +92,8 @@ class Haze:
         first, scale = (low + high - size + size / counts) / 2, counts / size
         points = first + np.indices(counts.tolist()).reshape(3, -1).T / scale
         # A sphere catches a quarter as much, for its area, as a surface that faces the light.
-        light = self._probes.ambient + self._probes.direct_light(points, _SOFTNESS)[:, 3] / 4
+        direct = self._probes.direct_light(points, _SOFTNESS)[:, 3] / 4
+        light = self._probes.ambient_light(points) + direct
         return _Glow((ALBEDO * light).reshape(counts).astype(np.float32), first, scale)
 
 

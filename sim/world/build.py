@@ -9,6 +9,7 @@ from sim.world.additions import Role
 from sim.world.atmosphere import firelight, flames, smoke_region
 from sim.world.builder import Builder, Span, around
 from sim.world.building import build_building
+from sim.world.campus import build_campus
 from sim.world.forest import build_forest
 from sim.world.house import build_house
 from sim.world.lab import build_lab
@@ -20,6 +21,7 @@ from sim.world.scene import Lamp, Person, Scene
 from sim.world.ship import build_ship
 from sim.world.spec import (
     Building,
+    Campus,
     Custom,
     Forest,
     House,
@@ -57,13 +59,15 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
             build_maze(b, spec, seed)
         case Forest():
             build_forest(b, spec)
+        case Campus():
+            build_campus(b)
         case Lab():
             build_lab(b, spec)
         case Custom():
             _build_custom(b, spec)
     _add_solids(b, spec)
     lamps = (b.lamps if spec.lights else ()) + _added_lamps(spec)
-    scene = b.scene(illuminate(spec, lamps, b.rng), seed)
+    scene = b.scene(illuminate(spec, lamps, b.shelters, b.rng), seed)
     return replace(
         scene,
         materials=scene.materials if spec.lights else tuple(map(switched_off, scene.materials)),

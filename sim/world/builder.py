@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from autonomy.arrays import Floats, Ints32
 from sim.world import shapes
 from sim.world.materials import FINISHES, paint_materials
-from sim.world.scene import Lamp, Lighting, Scene
+from sim.world.scene import Lamp, Lighting, Scene, Shelter
 from sim.world.shapes import Solids
 
 T = TypeVar("T")
@@ -51,7 +51,9 @@ class _Parts:
     tubes: dict[tuple[int, int], list[_Tube]] = field(default_factory=lambda: defaultdict(list))
     solids: list[tuple[Solids, Ints32]] = field(default_factory=list)
     lamps: list[Lamp] = field(default_factory=list)
+    shelters: list[Shelter] = field(default_factory=list)
     interior: tuple[Span, Span, Span] | None = None
+    site: tuple[Span, Span] | None = None
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,14 @@ class Builder:
         x, y, z = self.to_world(position).tolist()
         self._parts.lamps.append(Lamp((x, y, z), intensity, reach))
 
+    def shelter(self, shelter: Shelter) -> None:
+        """Give a box in the world frame its own ambient light."""
+        self._parts.shelters.append(shelter)
+
+    def show(self, x: Span, y: Span) -> None:
+        """Declare what a picture of the world shows, with rising spans in the world frame."""
+        self._parts.site = x, y
+
     def enclose(self, x: Span, y: Span, z: Span) -> None:
         """Declare that the world's inside is this box, with rising spans in the world frame."""
         self._parts.interior = x, y, z
@@ -125,6 +135,10 @@ class Builder:
     @property
     def lamps(self) -> tuple[Lamp, ...]:
         return tuple(self._parts.lamps)
+
+    @property
+    def shelters(self) -> tuple[Shelter, ...]:
+        return tuple(self._parts.shelters)
 
     def pick(self, options: Sequence[T]) -> T:
         return options[int(self.rng.integers(len(options)))]
@@ -158,6 +172,7 @@ class Builder:
             materials=paint_materials([_MATERIAL_NAMES[i] for i in used], seed),
             lighting=lighting,
             interior=self.interior,
+            site=self._parts.site,
         )
 
     def to_world(self, points: ArrayLike) -> Floats:

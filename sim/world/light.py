@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sim.world.scene import Lamp, Lighting
+from sim.world.scene import Lamp, Lighting, Shelter
 from sim.world.spec import Glazed, Outdoors, Sun, WorldSpec
 
 _NIGHT = Lighting(ambient=0.0)
@@ -37,7 +37,9 @@ _RANDOM_SUN = ((40, -135), (60, -45))
 """Degrees. The least and the most elevation and yaw: from south-west to south-east."""
 
 
-def illuminate(spec: WorldSpec, lamps: Sequence[Lamp], rng: np.random.Generator) -> Lighting:
+def illuminate(
+    spec: WorldSpec, lamps: Sequence[Lamp], shelters: Sequence[Shelter], rng: np.random.Generator
+) -> Lighting:
     """The light in the world that `spec` describes, with `lamps` burning."""
     day = _NIGHT
     bounce = _BOUNCE.get(spec.type, 0.0) if spec.lights else 0.0
@@ -45,7 +47,12 @@ def illuminate(spec: WorldSpec, lamps: Sequence[Lamp], rng: np.random.Generator)
         day = _daylight(spec, rng)
         if spec.daylight == "night":
             bounce = min(bounce, _NIGHT_BOUNCE)
-    return replace(day, ambient=day.ambient + bounce + spec.ambient, lamps=tuple(lamps))
+    sheltered = tuple(
+        replace(shelter, ambient=(shelter.ambient if spec.lights else 0.0) + spec.ambient)
+        for shelter in shelters
+    )
+    ambient = day.ambient + bounce + spec.ambient
+    return replace(day, ambient=ambient, lamps=tuple(lamps), shelters=sheltered)
 
 
 def _daylight(spec: Outdoors, rng: np.random.Generator) -> Lighting:

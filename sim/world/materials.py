@@ -10,7 +10,7 @@ import numpy as np
 from autonomy.arrays import Bytes
 from autonomy.streams import stream
 from sim.world.scene import Material
-from sim.world.textures import nature, pictures, surfaces
+from sim.world.textures import facades, nature, pictures, surfaces
 
 
 class Finish(NamedTuple):
@@ -28,6 +28,7 @@ class Finish(NamedTuple):
     """K above the air. Under 40, so that only a fire passes 100 °C in the hottest air."""
 
 
+_FACADE = facades.BAYS * facades.BAY
 FINISHES = {
     "asphalt": Finish(surfaces.asphalt, 7.0, warmth=1.0),
     "blockwork": Finish(surfaces.blockwork, 4.8, warmth=-0.8),
@@ -82,6 +83,13 @@ FINISHES = {
     "blank": Finish(surfaces.blank),
     "blank_steel": Finish(surfaces.blank, steel=True),
     "glass": Finish(surfaces.glass, glass=True, warmth=-2.0),
+    # Ambient light is strongest on a floor, so these look as bright as a `blank` ceiling does.
+    "blank_wall": Finish(surfaces.blank, tint=(0.88, 0.88, 0.88)),
+    "blank_floor": Finish(surfaces.blank, tint=(0.79, 0.79, 0.79)),
+    "turf": Finish(nature.turf, 1.5, warmth=-1.5),
+    "brick_facade": Finish(facades.brick_facade, _FACADE),
+    "stone_facade": Finish(facades.stone_facade, _FACADE),
+    "ochre_facade": Finish(facades.stone_facade, _FACADE, (1.08, 0.96, 0.76)),
 }
 # Steel things that look like an entry above, and differ in what they carry.
 FINISHES |= {

@@ -30,6 +30,19 @@ def oaks(rng: Random, feet: Floats, detail: int) -> Growth:
     yield from _crowns(rng, spines, 3.3, 1.15, detail, "bark", "leaves")
 
 
+def limes(rng: Random, feet: Floats, detail: int, lean: Floats) -> Growth:
+    """Broad park trees. Each holds a bough out by `lean` (n, 3), to roof an avenue."""
+    height = rng.uniform(11, 14, len(feet))
+    spines, trunks = _trunks(rng, feet, height, rng.uniform(0.26, 0.38, len(feet)), detail)
+    yield trunks, "bark"
+    yield from _crowns(rng, spines, 4.4, 1.5, detail, "bark", "leaves")
+    roots = _along(spines, np.full((len(feet), 1), _CROWN_BASE - 1))
+    tips = roots + lean + rng.uniform(2.2, 3.4, (len(feet), 1)) * _UP
+    radii = rng.uniform(0.9, 1.15, tips.shape) * (3.2, 2.8, 1.7)
+    yield _limbs(rng, roots, tips, 0.14, 3), "bark"
+    yield shapes.lumps(tips, radii, 16, 0.18, rng), "leaves"
+
+
 def birches(rng: Random, feet: Floats, detail: int) -> Growth:
     height = rng.uniform(9, 14, len(feet))
     spines, trunks = _trunks(rng, feet, height, rng.uniform(0.08, 0.16, len(feet)), detail)

@@ -1,9 +1,12 @@
 """A built world: triangles, what they look like, and what lights them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from autonomy.arrays import Bytes, Floats, Floats32, Ints32
+
+Corners = tuple[tuple[float, float, float], tuple[float, float, float]]
+"""The low and the high corner of a box along the world's axes."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,17 @@ class Lamp:
 
 
 @dataclass(frozen=True)
+class Shelter:
+    """A box along the world's axes that has its own ambient light, in place of the world's."""
+
+    low: tuple[float, float, float]
+    high: tuple[float, float, float]
+    doorways: tuple[Corners, ...] = ()
+    """The world's ambient light spills in round these."""
+    ambient: float = 0.0
+
+
+@dataclass(frozen=True)
 class Lighting:
     """In units of radiance: a white wall in a well-lit room has about 1, in sunlight about 30."""
 
@@ -42,6 +56,10 @@ class Lighting:
     """Unit vector."""
     sky: float = 0.0
     """The radiance of rays that hit nothing."""
+    shelters: tuple[Shelter, ...] = ()
+
+    def sun_alone(self) -> "Lighting":
+        return replace(self, ambient=0.0, lamps=(), shelters=())
 
 
 @dataclass(frozen=True)
@@ -109,3 +127,5 @@ class Scene:
     people: tuple[Person, ...] = ()
     interior: tuple[tuple[float, float], ...] | None = None
     """The spans of x, y and z that its outer walls enclose, if it has any."""
+    site: tuple[tuple[float, float], ...] | None = None
+    """The spans of x and y that a picture of it shows, if it chooses them itself."""

@@ -87,6 +87,9 @@ def _overview(scene: Scene) -> Bytes:
 
 def _region(scene: Scene) -> tuple[Floats, Floats]:
     """The least and most x and y to show: the rooms or the origin's surroundings, and the cast."""
+    if scene.site:
+        low, high = np.array(scene.site, dtype=float).T
+        return low, high
     solids = find_solids(scene.triangles)
     small = (solids.high - solids.low).max(axis=1) < 2 * _OUTDOOR_REACH
     cast = [(0, 0, 0), *(lamp.position for lamp in scene.lighting.lamps)]

@@ -304,6 +304,12 @@ class Forest(Outdoors):
         return min(self.size[i] / 2 - abs(place[i] - self.centre[i]) for i in range(2))
 
 
+class Campus(Outdoors):
+    """A field, a grove, a narrow street, a blank hall and a dark one, on level ground."""
+
+    type: Literal["campus"] = "campus"
+
+
 class Custom(Outdoors):
     """Only what the description adds, on level ground.
 
@@ -322,6 +328,6 @@ class Custom(Outdoors):
 
 
 WorldSpec = Annotated[
-    Ship | Building | House | TwoRooms | Ring | Maze | Forest | Lab | Custom,
+    Ship | Building | House | TwoRooms | Ring | Maze | Forest | Campus | Lab | Custom,
     Field(discriminator="type"),
 ]

@@ -51,6 +51,11 @@ def grass(rng: Random) -> Bytes:
     return shade(image, 0.15 * noise(rng, 1024, 40, 0.95))
 
 
+def turf(rng: Random) -> Bytes:
+    """A close-mown playing field. Its grain is so fine that it vanishes a few metres off."""
+    return shade(flat(256, (60, 92, 42)), 0.12 * noise(rng, 256, 1.5, 0.5))
+
+
 def moss(rng: Random) -> Bytes:
     image = shade(flat(256, (86, 106, 52)), 0.18 * noise(rng, 256, 30, 0.95))
     _heap(rng, image, _DEAD_LEAVES, 70, (4, 8))
