@@ -17,6 +17,7 @@ from autonomy.messages import NS_PER_S, BatteryState, Event, Message
 from autonomy.mission import commands, steps
 from autonomy.mission.battery import BatteryGauge, Charge
 from autonomy.mission.corrected import corrected_waypoints, in_estimator_frame, plan, yaw_of
+from autonomy.mission.landing import Descent
 from autonomy.mission.orders import BLIND_HOVER, HELD, MOTORS_OFF, Mode, Order, Orders
 from autonomy.planning.ramps import brake
 from autonomy.planning.steering import is_still
@@ -39,8 +40,7 @@ MAX_UNAIDED_S = 3.0
 READY_UNAIDED_S = 0.5
 """Take-off waits for an estimate at least this fresh."""
 GENTLE_ACCELERATION = 1.5
-"""m/s², for taking off, starting to sink, and braking before an emergency landing."""
-MIN_SINK_RAMP_S = 0.8
+"""m/s², for taking off, and for braking before an emergency landing."""
 TOUCHDOWN_LOAD = 0.55
 TOUCHDOWN_S = 0.1
 """It has landed after so long on under `TOUCHDOWN_LOAD` of its weight and half its sink rate."""
@@ -234,9 +234,9 @@ class Pilot:
         self._home = se3.apply(self._T_map_est(), position)
 
     def _land(self, speed: float) -> Orders:
-        above, loaded_s = self._reference, 0.0
+        descent, loaded_s = Descent(self._reference, speed, self._T_map_est), 0.0
         for t in self._during(math.inf):
-            reference = _sinking(above, speed, t)
+            reference = descent.reference(t, TICK_S)
             sinking = (
                 self._estimate is not None and self._estimate.velocity[2] < reference[1, 2] / 2
             )
@@ -401,17 +401,6 @@ def _braking(estimate: Estimate) -> Trajectory:
     state = np.array([estimate.position, estimate.velocity, leaning, vec3.ZERO])
     position = brake(state, [(slice(YAW), CATCH_ACCELERATION)])
     return Trajectory(position, hold(np.array([quat.yaw(estimate.q_xyzw)]), position.durations[0]))
-
-
-def _sinking(above: Floats, speed: float, t: float) -> Floats:
-    """The reference `t` into a descent from rest at `above` that eases into `speed`."""
-    ramp = max(1.5 * speed / GENTLE_ACCELERATION, MIN_SINK_RAMP_S)
-    s = min(t / ramp, 1.0)
-    reference = above.copy()
-    reference[0, 2] -= speed * (ramp * s**3 * (1 - s / 2) + max(t - ramp, 0.0))
-    reference[1, 2] = -speed * s * s * (3 - 2 * s)
-    reference[2, 2] = -speed * 6 * s * (1 - s) / ramp
-    return reference
 
 
 def usable(estimate: Estimate | None) -> bool:
