@@ -5,7 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from autonomy.geometry.lenses import Equidistant, Omnidirectional, Pinhole
 from sim.render import renderer as renderer_module
-from sim.world.scene import Lamp, Lighting
+from sim.render.probes import Probes
+from sim.world.scene import Lamp, Lighting, Shelter
 
 SIZE = {"width": 125, "height": 99, "cx": 61.3, "cy": 49.6}
 PINHOLE = Pinhole(**SIZE, fx=90, fy=90)
@@ -174,6 +175,25 @@ def test_sunlight_and_its_shadow(studio):
     radiance = renderer.render(PINHOLE, pose((0, 0, 5), (np.pi, 0, 0))).radiance
     np.testing.assert_allclose(radiance[:, :50], 20 * 0.8, rtol=1e-3)
     np.testing.assert_allclose(radiance[:, 72:], 0, atol=1e-6)
+
+
+def test_a_shelter_has_its_own_ambient_light_and_the_worlds_spills_in_at_a_doorway(studio):
+    ground = studio.quad((-20, -20, 0), (40, 0, 0), (0, 40, 0))
+    shelter = Shelter((-4, -30, -1), (30, 30, 3), (((-4, -30, 0), (-4, 30, 3)),), ambient=1.0)
+    lighting = Lighting(ambient=9.0, shelters=(shelter,))
+    renderer = studio.renderer((ground, studio.white), lighting=lighting)
+    radiance = renderer.render(PINHOLE, pose((0, 0, 10), (np.pi, 0, 0))).radiance
+    x = 10 * PINHOLE.pixel_rays()[..., 0] / PINHOLE.pixel_rays()[..., 2]
+    expected = 1 + 8 * np.clip(1 - (x + 4) / 6, 0, 1) ** 2
+    assert x.min() < -5 and x.max() > 3
+    np.testing.assert_allclose(radiance, 1.25 * expected, rtol=0.04)
+    probes = Probes(lighting, renderer.space.opaque.geometry.bvh)
+    assert probes.ambient_light([(-5, 0, 1), (-1, 0, 1), (9, 0, 1), (9, 0, 4)]).tolist() == [
+        9,
+        3,
+        1,
+        9,
+    ]
 
 
 def test_a_frame_does_not_depend_on_those_before_it(studio):

@@ -13,7 +13,7 @@ from sim.world.cutaway import find_solids
 from sim.world.materials import FINISHES, paint_materials
 from sim.world.spec import Building, Custom, Forest, House, Lab, Maze, Ring, Ship
 
-KINDS = ["lab", "ship", "building", "house", "two-rooms", "ring", "maze", "forest"]
+KINDS = ["lab", "ship", "building", "house", "two-rooms", "ring", "maze", "forest", "campus"]
 
 
 def facing(triangles):
@@ -68,7 +68,7 @@ def test_normals_and_texture_coordinates_are_usable(world, kind):
     assert np.array_equal(np.unique(scene.material), np.arange(len(scene.materials)))
 
 
-@pytest.mark.parametrize("kind", ["lab", "ship", "building", "house", "two-rooms", "ring", "maze"])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "forest"])
 def test_no_two_visible_faces_fight_in_one_plane(world, kind):
     assert exposed_overlaps(world(kind)) == []
 

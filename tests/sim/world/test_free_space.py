@@ -1,5 +1,6 @@
 """The spaces that scripted flights rely on are free, whatever the seed."""
 
+from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -11,7 +12,9 @@ from scipy.sparse.csgraph import shortest_path
 from sim.errors import InputError
 from sim.render.queries import Geometry
 from sim.world.build import build_world
+from sim.world.campus_plan import HALF_WAY, HEADROOM, ROUTE
 from sim.world.scene import Material
+from sim.world.shapes import yaw_matrices
 from sim.world.spec import Forest, WorldSpec
 
 SEEDS = range(1, 7)
@@ -41,7 +44,8 @@ def disc(centre, radius):
 
 
 @pytest.mark.parametrize(
-    "kind", ["lab", "ship", "building", "house", "two-rooms", "ring", "maze", "forest", "custom"]
+    "kind",
+    ["lab", "ship", "building", "house", "two-rooms", "ring", "maze", "forest", "campus", "custom"],
 )
 def test_the_origin_is_level_free_floor(world, kind):
     geometry = Geometry(world(kind).triangles)
@@ -150,6 +154,20 @@ def test_the_corridor_of_the_ring_is_free_and_closed(world, intruders, seed, siz
         rays = np.random.default_rng(0).normal(size=origins.shape)
         rays /= np.linalg.norm(rays, axis=1, keepdims=True)
         assert np.isfinite(Geometry(ring.triangles).cast(origins, rays, 200.0)).all()
+
+
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_the_route_through_the_campus_is_free_and_level(world, intruders, seed):
+    campus, side = world("campus", seed), HALF_WAY - 1e-3
+    geometry = Geometry(campus.triangles)
+    for start, end in pairwise(np.array(ROUTE, dtype=float)):
+        x, y, _ = end - start
+        R_world_leg = yaw_matrices(np.arctan2([y], [x]))[0]
+        leg = replace(campus, triangles=(campus.triangles - start * (1, 1, 0)) @ R_world_leg)
+        top = HEADROOM + max(start[2], end[2]) - ROUTE[0][2]
+        assert intruders(leg, (0, -side, 1e-4), (np.hypot(x, y), side, top)) == 0
+        places = np.vstack([np.linspace(start, end, 50)[:, :2], disc(end[:2], side)])
+        assert floor_heights(geometry, places, HEADROOM) == pytest.approx(0, abs=1e-5)
 
 
 def survey(maze, cells, cell_size):

@@ -23,7 +23,7 @@ def bundled(name):
 
 
 def test_the_bundled_files_state_the_defaults():
-    for name in ("lab", "building", "ring", "maze", "forest"):
+    for name in ("lab", "building", "ring", "maze", "forest", "campus"):
         assert bundled(name) == parse({"type": name})
     assert bundled("ship").bulkhead_positions == spec.Ship().bulkhead_positions == [22]
 
