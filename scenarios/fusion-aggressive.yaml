@@ -1,5 +1,5 @@
 format_version: 1
-description: 3.5 m/s and 40° of tilt indoors, where the laser often sees only floor and ceiling
+description: Figures of eight indoors at 3.5 m/s and over 40° of tilt, on laser and cameras
 extends: fusion-campus
 world: {type: lab, size: [12, 9, 4]}
 wind: {speed: 0}

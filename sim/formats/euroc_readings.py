@@ -22,6 +22,8 @@ VERTICAL_DILUTION = 2.0
 """The σ of a fix's height, over that of each level axis."""
 EARTH_FIELD = (5.0, 500.0)
 """µT. The Earth's field is 22 to 67 strong, and a reading far outside that is in another unit."""
+MAX_ALTITUDE = 20_000.0
+"""m. A pressure in pascals is more."""
 
 _TESLA = 1e-6
 
@@ -58,6 +60,13 @@ def _check_degrees(table: Table, rows: Floats) -> None:
         )
 
 
+def _check_metres(table: Table, rows: Floats) -> None:
+    if (typical := float(np.median(rows))) > MAX_ALTITUDE:
+        raise table.error(
+            0, f"holds about {typical:.0f}. Give an altitude in metres, not a pressure"
+        )
+
+
 def _check_microtesla(table: Table, rows: Floats) -> None:
     strength = float(np.median(np.linalg.norm(rows, axis=1)))
     if not EARTH_FIELD[0] < strength < EARTH_FIELD[1]:
@@ -82,6 +91,7 @@ KINDS = {
         ("altitude",),
         lambda file, rate_hz: MountCalibration(type="barometer", **_placement(file, rate_hz)),
         lambda name, stamp_ns, row: BarometricAltitude(name, stamp_ns, float(row[0])),
+        _check_metres,
     ),
     "mag": Kind(
         ("m_x", "m_y", "m_z"),

@@ -29,6 +29,7 @@ _AMPLE_DIGITS = 8
 """A plain number that still has this many digits lost nothing measurable if it was cut off."""
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]{1,3})?\Z")
 _AXIS_HEADING = re.compile(r"([a-z])\w*?([wxyz])\b")
+_COMPASS_HEADING = re.compile(r"(?<![a-z])(lat|lon|east|north|up|down)")
 _PADDING = ' \t\xa0",;|'
 
 
@@ -152,7 +153,9 @@ def _check_column_order(path: Path, line: int, heading: str, layout: Sequence[st
     names = re.findall(r"\w+", re.sub(r"\[.*?\]", "", heading[:2000].lower()))
     found = [m.groups() for name in names if (m := _AXIS_HEADING.match(name))]
     found = [axis for axis in found if axis in expected]
-    if found != expected and sorted(found) == sorted(expected):
+    compass, given = (_COMPASS_HEADING.findall(" ".join(n).lower()) for n in (layout, names))
+    other_way = len(given) == len(compass) and given != compass
+    if other_way or (found != expected and sorted(found) == sorted(expected)):
         raise _error(path, line, f"put the columns in the order timestamp, {', '.join(layout)}")
 
 

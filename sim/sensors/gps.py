@@ -84,7 +84,9 @@ class GpsSensor:
 
     def calibration(self, error: CalibrationError, rng: np.random.Generator) -> GpsCalibration:
         sheet = self._spec.model_dump(include={"position_noise", "wander_time", "velocity_noise"})
-        return GpsCalibration(**placement(self._spec), **sheet, velocity_wander=0.0, stamp_sigma=0.0)
+        return GpsCalibration(
+            **placement(self._spec), **sheet, velocity_wander=0.0, stamp_sigma=0.0
+        )
 
     def _detours(self, position: Floats, time_s: float) -> Floats:
         """For each satellite, how much longer its shortest path by way of a wall is; 0 if none."""

@@ -34,6 +34,9 @@ MAX_SCALE_ERROR = 0.2
 FIRST_NEARNESS = 0.4
 """1/m, the guess before any depth is known."""
 MIN_NEARNESS = 0.15
+FAR, MIN_NEAR = 15.0, 6
+"""m, and a count. With fewer landmarks that are surely nearer, as under clouds, it would see the
+camera turn and take it to stand still."""
 
 
 class Odometry:
@@ -136,6 +139,9 @@ class Odometry:
             return None
         self.T_map_cam = solution.T_map_cam
         self._keep(solution.inliers)
+        if not self._sees_near_things():
+            self._fail("all that it sees is far away")
+            return None
         return solution
 
     def _triangulate(self) -> None:
@@ -151,8 +157,16 @@ class Odometry:
         rays = rig.rays(matches, self._rays) @ self.T_map_cam[:3, :3].T
         sigma = STEREO_DOUBT * MATCH_SIGMA * rig.lens.pixel_angle
         self._map.triangulate_stereo((self.T_map_cam @ rig.T_main_second)[:3, 3], rays, sigma)
-        self.has_map = self.has_map or np.isfinite(rays[:, 0]).sum() >= MIN_LANDMARKS
+        matched = np.isfinite(rays[:, 0]).sum() >= MIN_LANDMARKS
+        self.has_map = self.has_map or bool(matched and self._sees_near_things())
         self._survey()
+
+    def _sees_near_things(self) -> bool:
+        landmarks = self._map.landmarks
+        least = landmarks.x[:, 2] - np.sqrt(landmarks.covariance[:, 2, 2])
+        known = landmarks.covariance[:, 2, 2] < (PRIOR_SIGMA / 3) ** 2
+        stretch = lengths(directions(landmarks, self.T_map_cam[:3, 3]))
+        return np.count_nonzero(known & (least * FAR > stretch)) >= MIN_NEAR
 
     def _survey(self) -> None:
         """Drop landmarks that lie behind the camera, and find how near the others are."""

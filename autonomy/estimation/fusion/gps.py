@@ -207,7 +207,9 @@ def _acceleration(belief: Belief, fusion: FusionFilter) -> Floats:
     """(3,) in the world, over the time by which the fixes seem to lag."""
     span = min(max(float(belief.value(LAG)[0]), MIN_LAG_SPAN), HORIZON_NS / NS_PER_S)
     force = fusion.mean_accel(belief.stamp_ns - to_ns(span), belief.stamp_ns)
-    return np.asarray(belief.T_world_imu[:3, :3] @ (force - belief.value("accel_bias")) - (0, 0, GRAVITY))
+    return np.asarray(
+        belief.T_world_imu[:3, :3] @ (force - belief.value("accel_bias")) - (0, 0, GRAVITY)
+    )
 
 
 def _position_residuals(arm: Floats, measured: Floats, states: Floats) -> Floats:

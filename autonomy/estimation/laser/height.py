@@ -158,7 +158,9 @@ class HeightSource:
             # A miss that has crept in is the filter's own, since a change of pressure is sudden.
             crept = abs(offset + belief.mean[HEIGHT] - self._zero) < MAX_CREEP
             gate = np.inf if crept else BAROMETER_GATE
-            believed = fusion.add(Measurement(stamp_ns, NAME, (POSE, _OFFSET), residual, noise, gate))
+            believed = fusion.add(
+                Measurement(stamp_ns, NAME, (POSE, _OFFSET), residual, noise, gate)
+            )
         self._refusals = 0 if believed else self._refusals + 1
         if believed:
             self._zero = offset + fusion.at(stamp_ns).mean[HEIGHT]

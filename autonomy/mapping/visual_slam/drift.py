@@ -16,6 +16,8 @@ BLIND_RATE = np.repeat([0.005, 0.1], 3)
 """rad/s and m/s, on the IMU alone."""
 BLIND_ACCELERATION = np.repeat([0.0, 0.1], 3)
 """m/s², likewise."""
+MAX_RECKONING_S = 5.0
+"""Over a longer time, the sum of the velocity is too poor to tell a revision by."""
 
 
 class Drift:
@@ -26,9 +28,10 @@ class Drift:
         """m since the first frame."""
         self._T_est_body: Floats | None = None
         self._variance = np.zeros(6)
-        self._blind_s = 0.0
+        self._blind_s = self._seconds = 0.0
+        self._velocity, self._unexplained = np.zeros(3), np.zeros(3)
 
-    def follow(self, T_est_body: Floats, seconds: float, blind: bool) -> None:
+    def follow(self, T_est_body: Floats, velocity: Floats, seconds: float, blind: bool) -> None:
         """Move on to the next frame. It was `blind` if the estimator saw nothing on the way."""
         if self._T_est_body is not None:
             travel, turn = travel_and_turn(se3.inverse(self._T_est_body) @ T_est_body)
@@ -37,11 +40,24 @@ class Drift:
             self._variance[:3] += ROTATION_WALK**2 * (travel + turn)
             self._variance[3:] += POSITION_WALK**2 * travel
             self._blind_s += seconds * blind
-        self._T_est_body = T_est_body
+            moved = T_est_body[:3, 3] - self._T_est_body[:3, 3]
+            self._unexplained += moved - seconds * (self._velocity + velocity) / 2
+            self._seconds += seconds
+        self._T_est_body, self._velocity = T_est_body, velocity
+
+    @property
+    def revision(self) -> Floats:
+        """(3,) how far the estimator has moved its position without moving, since `take`.
+
+        It does so when braking shows it the scale of a long straight way behind it.
+        """
+        known = self._seconds < MAX_RECKONING_S and not self._blind_s
+        return self._unexplained if known else np.zeros(3)
 
     def take(self) -> Floats:
         """The covariance (6, 6) of rotation and position since it was last taken."""
         blind = BLIND_RATE * self._blind_s + BLIND_ACCELERATION * self._blind_s**2 / 2
         covariance = np.diag(self._variance + blind**2)
-        self._variance, self._blind_s = np.zeros(6), 0.0
+        self._variance, self._unexplained = np.zeros(6), np.zeros(3)
+        self._blind_s = self._seconds = 0.0
         return covariance

@@ -8,7 +8,7 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.calibration import Calibration, CameraCalibration
-from autonomy.estimation.interface import UnsuitableSensors
+from autonomy.estimation.interface import Estimate, UnsuitableSensors
 from autonomy.geometry import se3, so3
 from autonomy.mapping.graph_paths import adjoints
 from autonomy.mapping.graph_solver import GATE, TILT_SIGMA
@@ -89,7 +89,7 @@ class VisualSlam:
         assert isinstance(message, Image | ColourImage)
         frame = Frame(self._cameras[message.sensor], message, poses.T_est_body(message.stamp_ns))
         if message.sensor == self.sensors[0]:
-            self._follow(frame, poses.estimate(message.stamp_ns).unaided_s)
+            self._follow(frame, poses.estimate(message.stamp_ns))
         else:
             self._second = frame
         if pair := self._stereo_pair():
@@ -101,15 +101,15 @@ class VisualSlam:
     def finish(self) -> None:
         self.graph.optimise()
 
-    def _follow(self, frame: Frame, unaided_s: float) -> None:
+    def _follow(self, frame: Frame, estimate: Estimate) -> None:
         stamp_ns = frame.image.stamp_ns
         if not self._frames:
             self._paired_ns = stamp_ns
         elif stamp_ns <= self._frames[-1].image.stamp_ns:
             return
         seconds = (stamp_ns - self._frames[-1].image.stamp_ns) / NS_PER_S if self._frames else 0.0
-        blind = max(seconds, unaided_s) > self._blind_s
-        self._drift.follow(frame.T_est_body, seconds, blind)
+        blind = max(seconds, estimate.unaided_s) > self._blind_s
+        self._drift.follow(frame.T_est_body, np.array(estimate.velocity), seconds, blind)
         while self._frames and (blind or stamp_ns - self._frames[0].image.stamp_ns > MEMORY_NS):
             self._frames.popleft()
         self._frames.append(frame)
@@ -144,7 +144,13 @@ class VisualSlam:
     def _add_keyframe(self, frame: Frame, partner: Frame | None) -> int:
         T_est_previous = self.graph.T_est_body[-1] if self._keyframes else frame.T_est_body
         step = se3.inverse(T_est_previous) @ frame.T_est_body
-        node = self.graph.add_node(frame.image.stamp_ns, frame.T_est_body, step, self._drift.take())
+        revision, covariance = self._drift.revision, self._drift.take()
+        if self._drift.path - self._closed_path < MIN_LOOP:
+            # A closure has just mended the way behind, and that must not be done twice.
+            step[:3, 3] -= revision @ T_est_previous[:3, :3]
+        else:
+            covariance[3:, 3:] += np.outer(*2 * [revision @ frame.T_est_body[:3, :3]])
+        node = self.graph.add_node(frame.image.stamp_ns, frame.T_est_body, step, covariance)
         self._keyframes.append(make_keyframe(frame, partner, self._index))
         self._paths.append(self._drift.path)
         self._index.add(node, self._keyframes[node].look)

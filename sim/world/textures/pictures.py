@@ -22,7 +22,7 @@ _PRINT_COLOURS = [
 ]
 _TITLES = ["SEMINAR", "OPEN DAY", "RESULTS", "SAFETY", "ROBOTICS", "MAPPING", "WORKSHOP", "NEWS"]
 _SIGNS = [
-    ("EXIT", "rng.integers(-4, 5, len(x)) CLEAR", (30, 126, 72), _PAPER),
+    ("EXIT", "KEEP CLEAR", (30, 126, 72), _PAPER),
     ("FIRE", "STATION", (186, 38, 34), _PAPER),
     ("DANGER", "440 VOLTS", (228, 188, 40), _INK),
     ("CAUTION", "MIND YOUR HEAD", (228, 188, 40), _INK),
