@@ -51,7 +51,7 @@ class Heat:
         self.lightmaps = Lightmaps(
             replace(scene, lighting=lighting, materials=unlit), solids.geometry.bvh
         )
-        self.atlas = pack([[*absorbed, _sky_above_zenith(scene.lighting.clouds)]])
+        self.atlas = pack([[*absorbed, _sky_above_zenith()]])
         # The sky's look is −1, and so takes the last entry.
         self._offsets = np.repeat([*offsets, _ZENITH], LOOKS_PER_MATERIAL).astype(np.float32)
         hottest = max((fire.temperature - scene.air_temperature for fire in scene.fires), default=0)
@@ -83,9 +83,9 @@ def _as_lamp(fire: Fire, air_temperature: float) -> Lamp:
     return Lamp((x, y, z + fire.height / 2), intensity, min(intensity**0.5, _MAX_FIRE_REACH))
 
 
-@lru_cache(maxsize=2)
-def _sky_above_zenith(clouds: bool) -> Floats32:
+@lru_cache(maxsize=1)
+def _sky_above_zenith() -> Floats32:
     """The sky is warmer where it is whiter: towards the horizon, and in the visible clouds."""
-    red = sky_picture(Lighting(ambient=0.0, sky=1.0, clouds=clouds))[..., 0]
+    red = sky_picture(Lighting(ambient=0.0, sky=1.0))[..., 0]
     temperature = np.interp(red, (red.min(), 1, red.max()), (_ZENITH, _HORIZON, _CLOUD))
     return np.asarray(temperature - _ZENITH, np.float32)

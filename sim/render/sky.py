@@ -22,16 +22,15 @@ _CLOUD_OCTAVES = 5
 
 
 def sky_picture(lighting: Lighting) -> Floats32:
-    """Radiance (SKY_SIDE, SKY_SIDE, 3). The clouds are the same wherever there are any."""
+    """Radiance (SKY_SIDE, SKY_SIDE, 3). The clouds are the same in every world."""
     ticks = ((np.arange(SKY_SIDE) + 0.5) / SKY_SIDE - 0.5) / HORIZON_RADIUS
     x, y = np.meshgrid(ticks, ticks)
     scale = 2 / (1 + x * x + y * y)
     rays = np.stack([x * scale, y * scale, scale - 1], axis=-1)
     height = np.maximum(rays[..., 2:], 0)
     picture = _ZENITH + (_HORIZON - _ZENITH) * (1 - height) ** 4
-    if lighting.clouds:
-        cover = _cloud_cover(rays[..., :2] / (height + 0.25)) * np.minimum(5 * height, 1)
-        picture += (_CLOUD - picture) * cover
+    cover = _cloud_cover(rays[..., :2] / (height + 0.25)) * np.minimum(5 * height, 1)
+    picture += (_CLOUD - picture) * cover
     if lighting.sun > 0:
         angle = np.arccos(np.clip(rays @ np.array(lighting.to_sun), -1, 1))[..., None]
         glow = np.exp(-((angle / _SUN_RADIUS) ** 2)) + 0.3 * np.exp(-angle / _HALO_RADIUS)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sim.world.scene import Lamp, Lighting, Shelter
-from sim.world.spec import Campus, Glazed, Outdoors, Sun, WorldSpec
+from sim.world.spec import Glazed, Outdoors, Sun, WorldSpec
 
 _NIGHT = Lighting(ambient=0.0)
 _IN_THE_OPEN = {
@@ -57,8 +57,6 @@ def illuminate(
 
 def _daylight(spec: Outdoors, rng: np.random.Generator) -> Lighting:
     day = (_ROUND_A_BUILDING if isinstance(spec, Glazed) else _IN_THE_OPEN)[spec.daylight]
-    if isinstance(spec, Campus) and spec.daylight == "sunny":
-        day = replace(day, clouds=spec.clouds)
     return replace(day, to_sun=_to_sun(spec.sun, rng)) if spec.daylight == "sunny" else day
 
 

@@ -56,7 +56,6 @@ class Lighting:
     """Unit vector."""
     sky: float = 0.0
     """The radiance of rays that hit nothing."""
-    clouds: bool = True
     shelters: tuple[Shelter, ...] = ()
 
     def sun_alone(self) -> "Lighting":

@@ -308,8 +308,6 @@ class Campus(Outdoors):
     """A field, a grove, a narrow street, a blank hall and a dark one, on level ground."""
 
     type: Literal["campus"] = "campus"
-    clouds: bool = False
-    """Whether a sunny sky has clouds, which cameras track even over the field. Default false."""
 
 
 class Custom(Outdoors):

@@ -101,13 +101,8 @@ def test_the_field_has_only_gps(campus, intruders):
     assert intruders(campus.scene, (78, -100, 1e-3), (200, 200, 100)) == 0
     for distance in (108, 125, 142):
         assert satellites(campus, distance) == SATELLITES
-        assert len(corner_ranges(campus, distance)) < MIN_LANDMARKS
+        assert np.sum(corner_ranges(campus, distance) < 30) < MIN_LANDMARKS
     assert working(campus, 180) == {"gps"}
-
-
-def test_clouds_give_a_camera_corners_over_the_field(world):
-    ranges = corner_ranges(Renderer(world("campus", clouds=True)), 125)
-    assert len(ranges) > 3 * MIN_LANDMARKS and ranges.min() > 1000
 
 
 def test_the_trees_take_gps_away(campus):
@@ -125,7 +120,7 @@ def test_a_hall_has_only_the_laser(campus, middle):
     for distance in middle + np.arange(-10, 1, 5):
         assert satellites(campus, distance) == 0
         assert laser_hold(campus, distance) > 200
-        assert len(corner_ranges(campus, distance)) < MIN_LANDMARKS
+        assert np.sum(corner_ranges(campus, distance) < 30) < MIN_LANDMARKS
 
 
 def test_the_blank_hall_is_lit_by_its_own_lights(campus, world):
