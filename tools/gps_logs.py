@@ -21,8 +21,8 @@ from sim.scenario.schema import StackSpec
 from tools import pages
 
 CYCLE_S, WITHHELD_S = 30, 8
-FAULT_S = (124, 170)
-"""Of the second flight's GPS."""
+FAULT_S = 124
+"""The second flight's GPS is at fault from here to the end."""
 
 
 def outages(folder: Path, first_s: float = CYCLE_S - WITHHELD_S) -> dict[str, Floats]:
@@ -70,14 +70,15 @@ def glitch(folder: Path) -> dict[str, float]:
     apart = interpolate(log.estimate, stamps_ns).position[:, 2] - (altitudes - altitudes[0])
     fixes = np.array([(m.stamp_ns, m.altitude) for m in readings if isinstance(m, GpsFix)])
     gps_apart = fixes[:, 1] - np.interp(fixes[:, 0], stamps_ns, altitudes)
-    during = (stamps_ns >= FAULT_S[0] * NS_PER_S) & (stamps_ns <= FAULT_S[1] * NS_PER_S)
+    during = stamps_ns >= FAULT_S * NS_PER_S
     refused = [
-        ~use.believed[use.stamps_ns >= FAULT_S[0] * NS_PER_S]
+        ~use.believed[use.stamps_ns >= FAULT_S * NS_PER_S]
         for use in log.usage
         if use.source == "gps position"
     ]
     return {
-        "height_m": float(np.nanmax(np.abs(apart))),
+        "height_m": float(np.nanmax(np.abs(apart[during]))),
+        "height_before_m": float(np.nanmax(np.abs(apart[~during]))),
         "gps_height_m": float(np.abs(gps_apart - gps_apart[0]).max()),
         "rejected_percent": 100 * float(refused[0].mean()),
         "used_before_percent": 100 * float(in_use(log, "GPS", stamps_ns[~during]).mean()),
@@ -100,7 +101,8 @@ def table() -> str:
         ["", "– of its move since the last fix", spread("move"), ""],
         ["", "– of coasting at the last fix's velocity", spread("coasting"), ""],
         ["`flight_f450_glitch`", "Height from the barometer's, at most, m", "", ""],
-        ["", "– of the estimate", f"{fault['height_m']:.1f}", "≤ 5"],
+        ["", "– of the estimate, through the fault", f"{fault['height_m']:.1f}", "≤ 5"],
+        ["", "– of the estimate, before it", f"{fault['height_before_m']:.1f}", ""],
         ["", "– of GPS", f"{fault['gps_height_m']:.0f}", ""],
         ["", "Positions rejected during the fault, %", f"{fault['rejected_percent']:.0f}", ""],
         ["", "GPS in use before it, % of the time", f"{fault['used_before_percent']:.0f}", ""],

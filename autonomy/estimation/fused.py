@@ -50,6 +50,8 @@ def the_imu(calibration: Calibration) -> tuple[str, ImuCalibration]:
 
 
 class FusedEstimator:
+    _accel_vibration = ACCEL_VIBRATION
+
     def __init__(
         self,
         calibration: Calibration,
@@ -109,7 +111,7 @@ class FusedEstimator:
             return
         self._levelling.append(imu)
         if imu.stamp_ns - self._levelling[0].stamp_ns >= LEVELLING_NS:
-            belief = _first_belief(self._levelling, self._imu, self._start)
+            belief = _first_belief(self._levelling, self._imu, self._start, self._accel_vibration)
             self._fusion = FusionFilter(belief, imu, self._reach_ns)
             self._aided_ns = imu.stamp_ns if self._start else None
 
@@ -141,7 +143,9 @@ class FusedEstimator:
                 self._gyro_bias = fusion.at(message.stamp_ns).mean[GYRO_BIAS:ACCEL_BIAS]
 
 
-def _first_belief(readings: list[Imu], imu: ImuCalibration, start: Start | None) -> Belief:
+def _first_belief(
+    readings: list[Imu], imu: ImuCalibration, start: Start | None, accel_vibration: float
+) -> Belief:
     """Tilt from gravity; position and heading from `start`, or zero if there is none."""
     T_body_imu = imu.mount
     x, y, z = T_body_imu[:3, :3] @ np.mean([reading.accel for reading in readings], axis=0)
@@ -165,7 +169,7 @@ def _first_belief(readings: list[Imu], imu: ImuCalibration, start: Start | None)
     sigma[ROTATION + 2] = KNOWN_START_SIGMA
     layout = inertial_layout(
         math.hypot(imu.gyro_noise, GYRO_VIBRATION),
-        math.hypot(imu.accel_noise, ACCEL_VIBRATION),
+        math.hypot(imu.accel_noise, accel_vibration),
         imu.gyro_walk,
         imu.accel_walk,
     )

@@ -154,7 +154,7 @@ def _check_column_order(path: Path, line: int, heading: str, layout: Sequence[st
     found = [m.groups() for name in names if (m := _AXIS_HEADING.match(name))]
     found = [axis for axis in found if axis in expected]
     compass, given = (_COMPASS_HEADING.findall(" ".join(n).lower()) for n in (layout, names))
-    other_way = len(given) == len(compass) and given != compass
+    other_way = compass and given != [word for word in compass if word in given]
     if other_way or (found != expected and sorted(found) == sorted(expected)):
         raise _error(path, line, f"put the columns in the order timestamp, {', '.join(layout)}")
 

@@ -95,7 +95,7 @@ def _plan(log: Log, path: Track, traces: list[Json]) -> Chart:
     rings |= {"line": {"color": COLOURS["Desired"], "width": 0.6}}
     low, high = framed(path.position[:, :2])
     layout = {"xaxis": {"range": [low[0], high[0]]}, "yaxis": {"range": [low[1], high[1]]}}
-    figure = {"kind": "floor", "data": [rings, *traces], "layout": layout}
+    figure = {"kind": "floor", "data": [rings, *traces], "layout": layout | {"images": []}}
     return Chart("Along the path", "the rings are 3σ of the position", figure)
 
 

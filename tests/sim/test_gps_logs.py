@@ -14,8 +14,8 @@ from tools import gps_logs
 TABLES = {
     "imu0": "0,0,0,0,0,0,9.8\n20000000,0,0,0,0,0,9.8\n",
     "gps0": "1000000,0,0,0,0,0,0,1\n9000000,-37.5,144.25,12.5,1,2,3,3\n",
-    "baro0": "2000000,11.5\n",
-    "mag0": "3000000,20,-10,50\n",
+    "baro0": "2000000,11.5\n30000000,11.5\n",
+    "mag0": "3000000,20,-10,50\n30000000,20,-10,50\n",
 }
 
 
@@ -31,7 +31,7 @@ def test_readings_need_no_calibration_file(tmp_path):
         "T_BS: [1,0,0,0, 0,1,0,0, 0,0,1,0.3, 0,0,0,1]"
     )
     recording = read_euroc(tmp_path)
-    _, pressure, field, fix, _ = (message for _, message in recording.deliveries)
+    _, pressure, field, fix, *_ = (message for _, message in recording.deliveries)
     assert pressure.altitude == 11.5 and field.field == pytest.approx([2e-5, -1e-5, 5e-5])
     assert isinstance(fix, GpsFix) and [*fix[2:5], *fix.velocity] == [-37.5, 144.25, 12.5, 1, 2, 3]
     sensors = recording.calibration.sensors

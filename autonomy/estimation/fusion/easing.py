@@ -9,7 +9,7 @@ from autonomy.messages import NS_PER_S
 
 SPEED = 0.5
 """m/s, at which a small correction comes in."""
-TIME = 5.0
+TIME = 1.0
 """s. A large one comes faster, by its own size over this."""
 
 

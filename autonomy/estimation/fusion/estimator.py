@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 BATCH_NS = 50_000_000
 """The queue is emptied so often. Each time, the filter works its way to the present again."""
-GROUND_WALK = 0.01
+GROUND_WALK = 0.004
 """m/√s. Out of doors, the ground is not quite level."""
 NORTH_WAIT_NS = NS_PER_S
 """With no known start, the other sensors wait so long for the magnetometer to give a heading."""
@@ -40,6 +40,9 @@ GAP_RATE_SIGMA, GAP_FORCE_SIGMA = 0.2, 1.0
 
 class FusionEstimator(FusedEstimator):
     """Uses every kind of sensor that the calibration has a source for, and any `extra` sources."""
+
+    _accel_vibration = 3e-3
+    """m/s²/√Hz. With several sensors, none needs the slack that hides one's own small errors."""
 
     def receive(self, message: Message) -> None:
         if not isinstance(message, Imu):

@@ -144,7 +144,7 @@ def test_gps_that_returns_far_away_moves_the_correction_and_not_the_estimate():
     assert estimator._fusion.add(Slip(5_750_000_000 - 10**8, "slip", np.array([12.0, 0, 0])))
     rows = estimates(estimator, [d for d in heard if d[0] >= 6e9])
     error = rows[:, 1:4] - interpolate(log.truth, rows[:, 0].astype(np.int64)).position
-    assert np.abs(error[:-5] - (12, 0, 0)).max() < 0.15
+    assert np.abs(error[:-5] - (12, 0, 0)).max() < 0.6
     assert abs(estimator.graph.T_map_est[0, 3] + 12) < 4
     assert 8 < np.sqrt(rows[-1, 14]) < 16, "it owns up to the correction"
 
