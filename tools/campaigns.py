@@ -9,7 +9,14 @@ from pathlib import Path
 import sim
 from tools.pages import table
 
-TRIALS = {"vins-init": 1000, "vins-init-rendered": 100, "vins-throw": 20, "laser-maze": 50}
+TRIALS = {
+    "vins-init": 1000,
+    "vins-init-rendered": 100,
+    "vins-throw": 20,
+    "laser-maze": 50,
+    "fusion-faults": 100,
+    "fusion-consistency": 50,
+}
 GROSS_SCALE_ERROR = 30.0
 """%."""
 
@@ -27,7 +34,7 @@ def measure() -> str:
 def maze() -> str:
     with tempfile.TemporaryDirectory() as folder:
         summary = sim.run_campaign("laser-maze", folder, trials=TRIALS["laser-maze"], workers=2)
-    rows = [["Trials that arrive without contact", _passed(summary)]]
+    rows = [["Trials that arrive without contact", passed(summary)]]
     for metric in ("distance_m", "mean_speed_m_s", "false_closures", "map_precision_percent"):
         values = summary.metrics[metric]
         rows.append(
@@ -39,7 +46,7 @@ def maze() -> str:
     return table(["`laser-maze`", "Measured"], rows)
 
 
-def _passed(summary: sim.CampaignSummary) -> str:
+def passed(summary: sim.CampaignSummary) -> str:
     low, high = summary.pass_interval_percent
     return f"{summary.passed_trials} of {summary.trials} (95 % interval: {low:.1f}–{high:.1f} %)"
 
@@ -50,7 +57,7 @@ def _rows(name: str, trials: int) -> Iterator[list[str]]:
         summary = sim.run_campaign(name, folder, trials=trials, workers=2)
         with Path(folder, "trials.csv").open(encoding="utf-8-sig", newline="") as file:
             scale_errors = [row["init_scale_error_percent"] for row in csv.DictReader(file)]
-    yield [f"`{name}`", "Trials that pass", _passed(summary)]
+    yield [f"`{name}`", "Trials that pass", passed(summary)]
     for metric, values in summary.metrics.items():
         if metric.startswith("init_"):
             yield ["", f"`{metric}`: mean, worst", f"{values.mean:.3g}, {values.max:.3g}"]

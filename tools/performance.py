@@ -26,6 +26,7 @@ TARGETS = {
     "laser-two-floors": "≥ 3",
     "explore-building": "≥ 4",
     "explore-floor": "≥ 4",
+    "fusion-campus": "≥ 1.2",
 }
 MAPPING = ("laser-lab", "laser-maze", "laser-two-floors", "laser-three-floors", "vision-loop")
 EXPLORING = ("explore-room", "explore-building", "explore-floor")
@@ -49,12 +50,15 @@ def main() -> None:
     _time("first-flight"), _time("mocap-circle")  # These fill the usual cache.
 
     others = [name for name in sim.bundled("scenario") if name not in MAPPING]
-    rows = [_timed_row(name) for name in others if not name.startswith(("vins-", "explore-"))]
+    rows = [
+        _timed_row(name) for name in others if not name.startswith(("vins-", "explore-", "fusion-"))
+    ]
     rows.append(_row("`first-flight`, compiling", "", [cold]))
     publish("performance.md", "flights", table(_HEADING, rows))
     publish_vins()
     publish_mapping()
     publish_exploring()
+    publish_fusion()
 
     frames, effects = rendering.tables()
     publish("performance.md", "frames", frames)
@@ -90,6 +94,11 @@ def publish_exploring() -> None:
     _time("explore-room")  # It fills the cache.
     publish("performance.md", "exploring", table(_HEADING, map(_timed_row, EXPLORING)))
     publish("performance.md", "scaling", exploration.scaling())
+
+
+def publish_fusion() -> None:
+    rows = [_timed_row(name) for name in ("fusion-aggressive", "fusion-campus")]
+    publish("performance.md", "fusion", table(_HEADING, rows))
 
 
 def _timed_row(name: str) -> list[str]:

@@ -21,18 +21,28 @@ from evo.core import metrics, sync
 from evo.tools import file_interface
 
 import sim
-from tools import campaigns, exploration, frontiers, laser_logs, minimum_snap, pose_graphs
+from tools import (
+    campaigns,
+    exploration,
+    frontiers,
+    fusion,
+    gps_logs,
+    laser_logs,
+    minimum_snap,
+    pose_graphs,
+)
 from tools.pages import publish, table
 
 SEEDS = range(1, 11)
-LONG_SEEDS = {"explore-floor": 3, "explore-building": 5, "explore-ship": 5}
+LONG_SEEDS = {"explore-floor": 3, "explore-building": 5, "explore-ship": 5, "fusion-campus": 4}
 """These are flown on only so many."""
-GROUPS = ("flights", "vins", "slam", "explore")
+GROUPS = ("flights", "vins", "slam", "explore", "fusion")
 SOURCE_FIGURES = {
     ("explore-floor", "coverage_percent"): "99.7",
     ("explore-floor", "duration_s"): "2178",
     ("explore-building", "coverage_percent"): "98.6",
     ("explore-building", "duration_s"): "731",
+    ("fusion-aggressive", "body_velocity_error_sigma_m_s"): "0.10, 0.12, 0.08",
     ("laser-lab", "position_error_sigma_m"): "0.025, 0.032, 0.007",
     ("laser-lab", "attitude_error_sigma_deg"): "0.55, in yaw",
     ("laser-two-floors", "return_error_m"): "a few cm",
@@ -135,6 +145,9 @@ def _rows(name: str, runs: list[sim.Summary]) -> Iterator[list[str]]:
             (f"≥ {check.min:g}", min) if check.max is None else (f"≤ {check.max:g}", max)
         )
         figures = [_rounded(figure(values)) for figure in (statistics.median, worst)]
+        if check.min is not None and check.max is not None:
+            target = f"{check.min:g}–{check.max:g}"
+            figures[1] = f"{_rounded(min(values))}–{_rounded(max(values))}"
         yield ["", f"`{metric}`", target, *figures, SOURCE_FIGURES.get((name, metric), "")]
 
 
@@ -215,6 +228,12 @@ TABLES: dict[str, Callable[[Executor], str]] = {
     "explore": lambda pool: _flights(pool, _flown("explore")),
     "explorers": exploration.methods,
     "frontiers": lambda _: frontiers.table(),
+    "fusion": lambda pool: _flights(pool, _flown("fusion")),
+    "alone": fusion.alone,
+    "fusion-trials": lambda _: fusion.campaigns(),
+    "growth": fusion.growth,
+    "order": lambda _: fusion.order(),
+    "gps-logs": lambda _: gps_logs.table() if os.environ.get("QUADLOOP_DATA") else "",
     "one-way": _one_way,
     "campaigns": lambda _: campaigns.measure(),
     "snap": lambda _: _snap(),
