@@ -73,8 +73,8 @@ vary:
       - {sensor: range0, kind: bias, offset: 0.8}
       - {sensor: range0, kind: noise, sigma: 0.3}
   faults.0.start: {uniform: [2, 15]}
-  faults.0.duration: {uniform: [2, 10]}
+  faults.0.duration: {uniform: [2, 20]}
   faults.1: *any
   # In a quarter of the trials the second fault never comes.
   faults.1.start: {choice: [2.5, 4.5, 6.5, 8.5, 10.5, 12.5, 1000, 1000]}
-  faults.1.duration: {uniform: [2, 10]}
+  faults.1.duration: {uniform: [2, 20]}

@@ -172,6 +172,8 @@ class Playback:
 
     def _ending(self, why_lost: str) -> Ending:
         lost = self._aided_steps <= (1 - MAX_UNAIDED_SHARE) * self._steps
+        if news := self._estimator.events:
+            why_lost += f"; last event: {news[-1].text}"
         return Ending("estimate_lost", why_lost) if lost else Ending("completed")
 
 

@@ -97,7 +97,7 @@ def _sigmas(left_out: tuple[str, ...]) -> Floats:
     rows = np.searchsorted(log.estimate.stamps_ns, np.multiply(GROWTH_S, NS_PER_S))
     variances = np.diagonal(log.covariance[rows], axis1=1, axis2=2)
     position, velocity = variances[:, 3:5].sum(axis=1), variances[:, 6:].sum(axis=1)
-    return np.sqrt(np.column_stack([position, np.degrees(np.degrees(variances[:, 2])), velocity]))
+    return np.column_stack([position**0.5, np.degrees(variances[:, 2] ** 0.5), velocity**0.5])
 
 
 def _estimates(calibration: Calibration, messages: list[Message], lateness_s: float) -> Floats:

@@ -128,6 +128,7 @@ def _read_rows(folder: Path, has_camera: bool) -> _Rows:
     strict = has_camera and kind is KINDS["imu"]
     file = SensorFile(folder / "sensor.yaml", None if strict else UNCALIBRATED)
     calibration = kind.calibration(file, _rate_hz(table, file))
+    table = kind.tidy(table)
     rows = table.numbers(len(kind.columns))
     kind.check(table, rows)
     return _Rows(kind, calibration, table.stamps_ns, rows)

@@ -1,6 +1,7 @@
 """The sensors of an EuRoC folder whose readings are rows of numbers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Kind(NamedTuple):
     message: Callable[[str, int, Floats], Message | None]
     """From the sensor's name, the stamp and a row."""
     check: Callable[[Table, Floats], None] = lambda table, rows: None
+    tidy: Callable[[Table], Table] = lambda table: table
 
 
 def _placement(file: SensorFile, rate_hz: float) -> dict[str, Any]:
@@ -50,6 +52,12 @@ def _fix(name: str, stamp_ns: int, row: Floats) -> GpsFix | None:
     sigma = GpsCalibration.model_fields["position_noise"].default
     place = (latitude, longitude, altitude)
     return GpsFix(name, stamp_ns, *place, row[3:6].copy(), sigma, VERTICAL_DILUTION * sigma, 0)
+
+
+def _blank_the_unfixed(table: Table) -> Table:
+    """With no fix, receivers write NaN or nothing."""
+    cells = [["0"] * len(row) if row[-1] in ("0", "1", "2") else row for row in table.cells]
+    return replace(table, cells=cells)
 
 
 def _check_degrees(table: Table, rows: Floats) -> None:
@@ -86,6 +94,7 @@ KINDS = {
         lambda file, rate_hz: GpsCalibration(**_placement(file, rate_hz)),
         _fix,
         _check_degrees,
+        _blank_the_unfixed,
     ),
     "baro": Kind(
         ("altitude",),

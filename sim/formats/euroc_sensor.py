@@ -25,6 +25,8 @@ UNCALIBRATED = {
     "accelerometer_random_walk": 5e-3,
 }
 """At the body's origin. The noise is that of an autopilot's log: slow, shaken and aliased."""
+AUTOPILOT_GYRO_BIAS = 0.02
+"""rad/s. An autopilot has taken most of it out."""
 
 _RADIAL_TANGENTIAL = ("radial-tangential", "radtan", "plumb_bob", "none")
 _EQUIDISTANT = ("equidistant", "equi")
@@ -48,6 +50,8 @@ class SensorFile:
 
     def imu(self, rate_hz: float) -> ImuCalibration:
         noise = {name: self._noise(key) for name, key in _IMU_NOISE_KEYS.items()}
+        if self._keys is UNCALIBRATED:
+            noise["gyro_bias_sigma"] = AUTOPILOT_GYRO_BIAS
         return ImuCalibration.model_validate(
             {"rate_hz": rate_hz, "T_body_sensor": self.mount().tolist(), **noise}
         )

@@ -35,6 +35,7 @@ COLOURS = {
     "Band": "rgba(18, 97, 196, 0.13)",
     "Present": "#3d9a78",
     "Missing": "#d0342c",
+    "World": "#8b94a3",
     "Used": "#3d9a78",
     "Rejected": "#d0342c",
     "GPS + laser + vision": "#2b303a",
@@ -258,7 +259,7 @@ def bars(row: int, spans: Floats, state: str) -> Json:
         "base": start.round(4).tolist(),
         "x": (end - start).round(4).tolist(),
         "y": [row] * len(start),
-        "width": 0.22 if state in ("Missing", "Rejected") else 0.56,
+        "width": 0.22 if state == "Missing" else 0.56,
         "marker": {"color": COLOURS[state], "line": outline},
         "hovertemplate": "%{base:.2f} to %{x:.2f} s",
     }

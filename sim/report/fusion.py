@@ -10,7 +10,8 @@ from sim.evaluation.usage import AIDS, in_use, spans
 from sim.log import Log, Track
 from sim.report.charts import COLOURS, Chart, bar_rows, bars, line
 from sim.report.document import Figures, card, colour_key, table
-from sim.report.plans import framed, spaced
+from sim.report.plans import framed, segments, spaced
+from sim.report.scenery import WorldPreview
 from sim.report.series import Clock, Json, packed, plain
 from sim.report.wording import quantity
 
@@ -24,7 +25,6 @@ _MEASURED = {
     "laser": "odometry",
     "fisheye-stereo": "odometry",
     "stereo": "odometry",
-    "at rest": "standstill",
 }
 _SIGMAS = (
     ("Level position σ (m)", "m", [POSITION, POSITION + 1], 1.0),
@@ -33,18 +33,19 @@ _SIGMAS = (
 )
 
 
-def fusion_card(log: Log, clock: Clock, figures: Figures) -> str:
+def fusion_card(log: Log, clock: Clock, figures: Figures, world: WorldPreview | None) -> str:
     if not (log.usage and log.estimate):
         return ""
     body = colour_key(["Used", "Rejected"]) + figures.plot(_timeline(log, clock))
     body += figures.grid(_sigma_charts(log, clock))
     if path := spaced(corrected(log) if log.graph else log.estimate):
         traces = _path_traces(log, path, clock)
-        body += colour_key(trace["name"] for trace in traces)
-        body += figures.grid([_plan(log, path, traces)], "floors")
+        key = colour_key(trace["name"] for trace in traces)
+        walls = [_walls(world, path)] if world and not log.aligned else []
+        body += figures.grid([_plan(log, path, walls + traces)], "floors") + key
     rows = [_row(use) for use in log.usage]
     body += table("sensors", ["Sensor", "Measures", "Measurements", "Rejected"], rows)
-    note = "What the filter believed. Where a row is blank, the sensor had nothing to offer."
+    note = "What the filter believed. Where a row is blank, no usable reading came; the events say why."
     return card("Sensors in use", note, body)
 
 
@@ -62,7 +63,7 @@ def _sigma_charts(log: Log, clock: Clock) -> list[Chart]:
     times, charts = clock.seconds(log.estimate.stamps_ns), []
     for title, unit, entries, scale in _SIGMAS:
         sigma = scale * np.sqrt(log.covariance[:, entries, entries].sum(axis=1))
-        trace = line("σ", unit, times, sigma, COLOURS["True"])
+        trace = line("σ", unit, times, sigma, COLOURS["Estimated"])
         figure = {"data": [trace], "layout": {"yaxis": {"rangemode": "tozero"}}}
         charts.append(Chart(title, "as the estimator claims", figure))
     return charts
@@ -97,6 +98,18 @@ def _plan(log: Log, path: Track, traces: list[Json]) -> Chart:
     layout = {"xaxis": {"range": [low[0], high[0]]}, "yaxis": {"range": [low[1], high[1]]}}
     figure = {"kind": "floor", "data": [rings, *traces], "layout": layout | {"images": []}}
     return Chart("Along the path", "the rings are 3σ of the position", figure)
+
+
+def _walls(world: WorldPreview, path: Track) -> Json:
+    """Where the world's faces cross the usual height of the flight."""
+    corners = np.asarray(world[0], float)[world[1]].reshape(-1, 3, 3)
+    starts = corners - (0, 0, float(np.median(path.position[:, 2])))
+    ends = np.roll(starts, 1, axis=1)
+    crossing = (starts[..., 2] > 0) != (ends[..., 2] > 0)
+    a, b = starts[crossing], ends[crossing]
+    x, y, _ = segments((a + (b - a) * a[:, 2:] / (a[:, 2:] - b[:, 2:])).reshape(-1, 2, 3))
+    trace = {"name": "World", "mode": "lines", "x": packed(x), "y": packed(y), "hoverinfo": "skip"}
+    return trace | {"line": {"color": COLOURS["World"], "width": 1.5}}
 
 
 def _ellipses(centres: Floats, covariances: Floats) -> Floats:

@@ -51,7 +51,7 @@ def write_report(
             page.flight(world_preview),
             page.exploration(),
             page.atlas(),
-            page.fusion(),
+            page.fusion(world_preview),
             page.frames(),
             page.errors(),
             page.motion(),
@@ -138,8 +138,8 @@ class _Page:
         by_gps = self._log.usage and not view.links
         return card("Map" if has_map else "Corrections" if by_gps else "Loop closures", note, body)
 
-    def fusion(self) -> str:
-        return fusion_card(self._log, self._clock, self._figures)
+    def fusion(self, world: WorldPreview | None) -> str:
+        return fusion_card(self._log, self._clock, self._figures, world)
 
     def frames(self) -> str:
         return "".join(self._album(name) for name in sorted({f.sensor for f in self._log.frames}))

@@ -63,6 +63,8 @@ class WaypointPath(Waypoints):
     type: Literal["waypoints"] = "waypoints"
     points: list[Point] = Field(min_length=1, max_length=MAX_WAYPOINTS)
     """m. With only one, the vehicle is held still."""
+    frame: Literal["world"] = "world"
+    """Only `world`."""
     face: Literal["fixed", "forward"] = "fixed"
     """Face east, or look along the path."""
     minimise: Literal["snap", "jerk"] = "jerk"

@@ -166,7 +166,7 @@ class Odometry:
         least = landmarks.x[:, 2] - np.sqrt(landmarks.covariance[:, 2, 2])
         known = landmarks.covariance[:, 2, 2] < (PRIOR_SIGMA / 3) ** 2
         stretch = lengths(directions(landmarks, self.T_map_cam[:3, 3]))
-        return np.count_nonzero(known & (least * FAR > stretch)) >= MIN_NEAR
+        return bool(np.count_nonzero(known & (least * FAR > stretch)) >= MIN_NEAR)
 
     def _survey(self) -> None:
         """Drop landmarks that lie behind the camera, and find how near the others are."""

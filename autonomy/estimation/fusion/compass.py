@@ -42,6 +42,24 @@ MIN_LEVEL_FIELD = 2.0
 class Compass:
     """Uses the first magnetometer by name. It does not count as aiding the filter."""
 
+    def __init__(self, calibration: Calibration) -> None:
+        name, sensor = next(iter(calibration.of_type(MagnetometerCalibration).items()))
+        self.sensors: tuple[str, ...] = (name,)
+        self._R_imu_sensor = the_imu(calibration)[1].mount[:3, :3].T @ sensor.mount[:3, :3]
+        self._noise = max(sensor.noise / MICROTESLA, MIN_NOISE)
+        self._iron_sigma = max(sensor.hard_iron / MICROTESLA, MIN_NOISE)
+        self._surveying = sensor.field_world is None
+        east, north, up = np.divide(sensor.field_world or (0.0, MICROTESLA, 0.0), MICROTESLA)
+        self._bearing = math.atan2(north, east)
+        self._earth = np.array([math.hypot(east, north), up])
+        self._recent: Floats | None = None
+        self._gate = Gate(f"{name}'s heading")
+        self._used_ns: int | None = None
+        has_gps = any(other.type == "gps" for other in calibration.sensors.values())
+        # With neither GPS nor a known start, magnetic north is as good as any.
+        free = self._surveying and (has_gps or calibration.start is not None)
+        self._declination_sigma = UNKNOWN_DECLINATION if free else KNOWN_DECLINATION
+
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
         assert isinstance(message, MagneticField)
         stamp_ns, field = message.stamp_ns, self._R_imu_sensor @ message.field / MICROTESLA
@@ -61,24 +79,6 @@ class Compass:
             blocks, noise = (POSE, IRON, DECLINATION), np.array([[variance / level**2]])
             self._gate.offer(Measurement(stamp_ns, NAME, blocks, residual, noise), fusion, events)
         return False
-
-    def __init__(self, calibration: Calibration) -> None:
-        name, sensor = next(iter(calibration.of_type(MagnetometerCalibration).items()))
-        self.sensors: tuple[str, ...] = (name,)
-        self._R_imu_sensor = the_imu(calibration)[1].mount[:3, :3].T @ sensor.mount[:3, :3]
-        self._noise = max(sensor.noise / MICROTESLA, MIN_NOISE)
-        self._iron_sigma = max(sensor.hard_iron / MICROTESLA, MIN_NOISE)
-        self._surveying = sensor.field_world is None
-        east, north, up = np.divide(sensor.field_world or (0.0, MICROTESLA, 0.0), MICROTESLA)
-        self._bearing = math.atan2(north, east)
-        self._earth = np.array([math.hypot(east, north), up])
-        self._recent: Floats | None = None
-        self._gate = Gate(f"{name}'s heading")
-        self._used_ns: int | None = None
-        has_gps = any(other.type == "gps" for other in calibration.sensors.values())
-        # With neither GPS nor a known start, magnetic north is as good as any.
-        free = self._surveying and (has_gps or calibration.start is not None)
-        self._declination_sigma = UNKNOWN_DECLINATION if free else KNOWN_DECLINATION
 
     def find_north(self, message: Message, fusion: FusionFilter) -> bool:
         """Turn a filter that nothing has aided yet, if `message` says how. True if it did."""

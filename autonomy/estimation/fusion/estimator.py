@@ -17,6 +17,7 @@ from autonomy.estimation.fusion.queue import Queue
 from autonomy.estimation.fusion.usage import Ledger, Use
 from autonomy.estimation.interface import Estimate, UnsuitableSensors
 from autonomy.estimation.laser.height import HeightSource
+from autonomy.estimation.laser.standstill import NAME as AT_REST
 from autonomy.estimation.laser.standstill import Standstill
 from autonomy.estimation.options import FusionOptions
 from autonomy.estimation.unscented import POSITION, VELOCITY
@@ -44,23 +45,6 @@ class FusionEstimator(FusedEstimator):
     _accel_vibration = 3e-3
     """m/s²/√Hz. With several sensors, none needs the slack that hides one's own small errors."""
 
-    def receive(self, message: Message) -> None:
-        if not isinstance(message, Imu):
-            if message.sensor in self._sources:
-                self._queue.add(message)
-            return
-        last_ns = self._fusion.newest_imu.stamp_ns if self._fusion else None
-        super().receive(message)
-        fusion, now_ns = self._fusion, message.stamp_ns
-        if fusion is None or last_ns is None or fusion.newest_imu.stamp_ns == last_ns:
-            return
-        self._doubt_gap(last_ns, now_ns, fusion)
-        self._queue.tick(now_ns)
-        if now_ns // BATCH_NS > last_ns // BATCH_NS:
-            before = fusion.newest().mean[POSITION:VELOCITY]
-            self._apply(now_ns - self._horizon_ns, fusion)
-            self._easing.add(fusion.newest().mean[POSITION:VELOCITY] - before, now_ns)
-
     def __init__(
         self,
         calibration: Calibration,
@@ -83,10 +67,38 @@ class FusionEstimator(FusedEstimator):
         self.graph: PoseGraph | None = self._gps.graph if self._gps else None
         """Where GPS puts the path. Its correction leads from the estimate to the world."""
         self._queue = Queue(self._horizon_ns, self.events)
-        self._ledger, self._easing, self._gravity = Ledger(), Easing(), PseudoGravity()
+        self._ledger, self._easing, self._gravity = Ledger(AT_REST), Easing(), PseudoGravity()
         self._standstill = None if "laser" in kinds else Standstill(calibration)
-        self._need_north = [*filter(None, [self._gps, self._compass])]
+        self._need_north: list[Source] = [*filter(None, [self._gps, self._compass])]
         self._oriented = calibration.start is not None or not self._need_north
+        self._awaited: set[str] = set()
+        """A data set on GPS alone begins once these have spoken. Until then it could only drift."""
+        if calibration.start is None and holding == [self._gps]:
+            if self._compass is None:
+                raise UnsuitableSensors(
+                    "needs a magnetometer to use GPS, as the heading is unknown"
+                )
+            self._awaited = {name for source in self._need_north for name in source.sensors}
+
+    def receive(self, message: Message) -> None:
+        if self._awaited:
+            self._awaited.discard(message.sensor)
+            return
+        if not isinstance(message, Imu):
+            if message.sensor in self._sources:
+                self._queue.add(message)
+            return
+        last_ns = self._fusion.newest_imu.stamp_ns if self._fusion else None
+        super().receive(message)
+        fusion, now_ns = self._fusion, message.stamp_ns
+        if fusion is None or last_ns is None or fusion.newest_imu.stamp_ns == last_ns:
+            return
+        self._doubt_gap(last_ns, now_ns, fusion)
+        self._queue.tick(now_ns)
+        if now_ns // BATCH_NS > last_ns // BATCH_NS:
+            before = fusion.newest().mean[POSITION:VELOCITY]
+            self._apply(now_ns - self._horizon_ns, fusion)
+            self._easing.add(fusion.newest().mean[POSITION:VELOCITY] - before, now_ns)
 
     def estimate(self, stamp_ns: int) -> Estimate | None:
         """Its covariance is of the error in the world, so it includes the correction."""

@@ -47,6 +47,8 @@ REGAINING_NS = 3_000_000_000
 odometry holds the estimator's frame. With none, there is no frame to keep, and it is eased in."""
 SELF_DOUBT = 0.5
 """m/s/√s, added to the velocity of a filter that refuses GPS and has nothing else."""
+FLYING_TILT_SIGMA, FLYING_SPEED_SIGMA = 0.2, 10.0
+"""rad and m/s, added at the first fix of a data set."""
 USELESS_SIGMA = 1.0
 """m/s. A fix that leaves the velocity less sure than this does not count as aiding the filter."""
 
@@ -54,13 +56,34 @@ USELESS_SIGMA = 1.0
 class GpsSource:
     """Uses the first receiver by name. The filter's heading must be from true north."""
 
+    def __init__(self, calibration: Calibration) -> None:
+        name, self._receiver = next(iter(calibration.of_type(GpsCalibration).items()))
+        self.sensors: tuple[str, ...] = (name,)
+        T_body_imu = the_imu(calibration)[1].mount
+        self._arm = (se3.inverse(T_body_imu) @ self._receiver.mount)[:3, 3]
+        self._start = calibration.start
+        self._origin = calibration.origin if self._start else None
+        self._p_origin = np.zeros(3)
+        """Where `_origin` is in the world."""
+        self._chain = GpsGraph(self._receiver.wander_time)
+        self.graph = self._chain.graph
+        self._place_gate, self._motion_gate = Gate(f"{name}'s position"), Gate(f"{name}'s velocity")
+        self._outage_ns = max(OUTAGE_NS, 3 * NS_PER_S / self._receiver.rate_hz)
+        self._discord = Discord(name)
+        self._last: GpsFix | None = None
+        self._believed_ns = self._regained_ns = -math.inf
+
     def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
         assert isinstance(message, GpsFix)
         if not _is_sound(message):
             return False
+        if self._last is None:
+            self._begin(message, fusion)
+        assert self._origin
         name, stamp_ns, before = message.sensor, message.stamp_ns, fusion.at(message.stamp_ns)
         sigma = np.maximum([message.horizontal_sigma] * 2 + [message.vertical_sigma], MIN_SIGMA)
-        p_map = self._plausible(self._locate(message, before, fusion), sigma, before, fusion)
+        p_fix = to_world(_place(message), self._origin) + self._p_origin
+        p_map = self._plausible(p_fix, sigma, before, events)
         self._let_errors_wander(message, sigma, fusion)
         moved = self._fuse_velocity(message, sigma, fusion, events)
         placed = self._fuse_position(stamp_ns, p_map, sigma, fusion, events)
@@ -76,43 +99,30 @@ class GpsSource:
             self._extend_graph(stamp_ns, p_map if placed else None, fix_sigma, fusion)
         return bool(fusion.at(stamp_ns).sigma("velocity")[:2].max() < USELESS_SIGMA)
 
-    def __init__(self, calibration: Calibration) -> None:
-        name, self._receiver = next(iter(calibration.of_type(GpsCalibration).items()))
-        self.sensors: tuple[str, ...] = (name,)
-        T_body_imu = the_imu(calibration)[1].mount
-        self._arm = (se3.inverse(T_body_imu) @ self._receiver.mount)[:3, 3]
-        self._start = calibration.start
-        self._origin = calibration.origin if self._start else None
-        self._p_origin = np.zeros(3)
-        """Where `_origin` is in the world."""
-        self._chain = GpsGraph(self._receiver.wander_time)
-        self.graph = self._chain.graph
-        self._place_gate, self._motion_gate = Gate(f"{name}'s position"), Gate(f"{name}'s velocity")
-        self._outage_ns = max(OUTAGE_NS, 3 * NS_PER_S / self._receiver.rate_hz)
-        self._discord = Discord()
-        self._last: GpsFix | None = None
-        self._believed_ns = self._regained_ns = -math.inf
-
-    def _locate(self, fix: GpsFix, belief: Belief, fusion: FusionFilter) -> Floats:
-        """The fix in the world. With no known origin, the first is where the antenna is."""
-        place = Place(
-            latitude_deg=fix.latitude_deg, longitude_deg=fix.longitude_deg, altitude=fix.altitude
-        )
+    def _begin(self, fix: GpsFix, fusion: FusionFilter) -> None:
+        """With no known origin, the first fix is where the antenna is."""
+        stamp_ns, self._discord.agreed_ns = fix.stamp_ns, fusion.first_ns
+        for block in (OFFSET, DRIFT):
+            fusion.add(Parameter(stamp_ns, NAME, block, (0.0, 0.0, 0.0), 0.0, 0.0))
+        lag_sigma = max(self._receiver.stamp_sigma, LEAST)
+        fusion.add(Parameter(stamp_ns, NAME, LAG, (0.0,), lag_sigma, 0.0))
         if self._origin is None:
-            self._origin, self._p_origin = place, self._antenna(belief)
-        elif self._last is None and self._start and fix.stamp_ns > fusion.first_ns:
+            self._origin, self._p_origin = _place(fix), self._antenna(fusion.at(stamp_ns))
+        elif self._start and stamp_ns > fusion.first_ns:
             self._chain.add(fusion.first_ns, np.array(self._start.position), np.zeros((2, 2)))
-        return to_world(place, self._origin) + self._p_origin
+        if self._start is None and not fusion.is_seconded(fix.sensor, stamp_ns):
+            # It may be in full flight, where an accelerometer says little of the tilt.
+            tilt = np.diag([1.0, 1, 0, 0, 0, 0]) * FLYING_TILT_SIGMA**2
+            fusion.add(Doubt(stamp_ns, NAME, POSE, tilt))
+            fusion.add(Doubt(stamp_ns, NAME, "velocity", FLYING_SPEED_SIGMA**2 * np.eye(3)))
 
     def _plausible(
-        self, p_map: Floats, sigma: Floats, belief: Belief, fusion: FusionFilter
+        self, p_map: Floats, sigma: Floats, belief: Belief, events: list[Event]
     ) -> Floats | None:
         """The fix without a lasting error of the receiver's, or None while that is in doubt."""
-        stamp_ns, last_ns = belief.stamp_ns, self._last.stamp_ns if self._last else fusion.first_ns
         apart = p_map - se3.apply(self._chain.T_map_est, self._antenna(belief))
         spread = np.hypot(sigma, belief.sigma(POSE)[POSITION:])
-        move = self._discord.judge(stamp_ns, apart, spread, stamp_ns - last_ns < self._outage_ns)
-        if move is None:
+        if (move := self._discord.judge(belief.stamp_ns, apart, spread, events)) is None:
             return None
         self._chain.owe(move)
         return p_map - self._discord.datum
@@ -123,11 +133,6 @@ class GpsSource:
     def _let_errors_wander(self, fix: GpsFix, sigma: Floats, fusion: FusionFilter) -> None:
         """Each is a first-order Gauss-Markov process."""
         stamp_ns, last, self._last = fix.stamp_ns, self._last, fix
-        if last is None:
-            for block in (OFFSET, DRIFT):
-                fusion.add(Parameter(stamp_ns, NAME, block, (0.0, 0.0, 0.0), 0.0, 0.0))
-            lag_sigma = max(self._receiver.stamp_sigma, LEAST)
-            fusion.add(Parameter(stamp_ns, NAME, LAG, (0.0,), lag_sigma, 0.0))
         elapsed = (stamp_ns - last.stamp_ns) / NS_PER_S if last else math.inf
         kept = math.exp(-elapsed / self._receiver.wander_time)
         share = 1 - kept**2
@@ -195,6 +200,10 @@ class GpsSource:
         # The next fix will come through the new correction, and must not seem to have leapt.
         change = se3.apply(T_est_map @ self._chain.T_map_est, p_est) - p_est
         fusion.add(Fade(stamp_ns, LAST, OFFSET, 1.0, np.zeros((3, 3)), -change))
+
+
+def _place(fix: GpsFix) -> Place:
+    return Place(**{key: getattr(fix, key) for key in Place.model_fields})
 
 
 def _is_sound(fix: GpsFix) -> bool:

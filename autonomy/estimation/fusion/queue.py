@@ -42,7 +42,10 @@ class Queue:
                 self._report(now_ns, f"{name} is stamped in the future: ignored")
             elif self._released_ns is not None and stamp_ns < self._released_ns:
                 horizon = self._horizon_ns / NS_PER_S
-                self._report(now_ns, f"{name} comes over {horizon:g} s late: ignored")
+                self._report(
+                    now_ns,
+                    f"{name} comes over {horizon:g} s late: ignored; see the option `horizon`",
+                )
             else:
                 heapq.heappush(self._heap, (stamp_ns, name, next(self._arrivals), message))
         self._unchecked.clear()

@@ -23,7 +23,9 @@ class Use(NamedTuple):
 
 
 class Ledger:
-    def __init__(self) -> None:
+    def __init__(self, *unlisted: str) -> None:
+        """`unlisted` are sources whose measurements are no sensor's."""
+        self._unlisted = unlisted
         self._rows: dict[tuple[str, str], tuple[array[int], bytearray]] = {}
 
     @contextmanager
@@ -33,6 +35,8 @@ class Ledger:
         yield
         fusion.verdicts = None
         for source, stamp_ns, believed in verdicts:
+            if source in self._unlisted:
+                continue
             stamps_ns, beliefs = self._rows.setdefault((sensor, source), (array("q"), bytearray()))
             stamps_ns.append(stamp_ns)
             beliefs.append(believed)

@@ -123,7 +123,7 @@ def test_a_faulty_sensor_is_set_aside_and_rejoins(fault, news):
     assert ending.outcome == "completed" and news in texts(log)
     assert np.abs(state_errors(log.estimate, log.truth).position).max() < 0.4
     for use in log.usage:
-        if use.sensor == fault["sensor"] and use.source != "at rest":
+        if use.sensor == fault["sensor"]:
             assert use.believed[seconds(use.stamps_ns) > 8].mean() > 0.8
 
 
@@ -164,9 +164,9 @@ def test_with_no_known_start_the_compass_finds_north():
     assert abs(quat.yaw(tuple(rows[-1, 7:11])) - quat.yaw(tuple(log.truth.q_xyzw[-1]))) < 0.1
     assert np.abs(rows[-1, 4:7] - log.truth.velocity[-1]).max() < 0.3
 
-    estimator = ESTIMATORS["fusion"](adrift)
-    assert not len(estimates(estimator, only(heard, "imu0", "gps0", until_s=3)))
-    assert "gps0 is ignored: neither a known start" in estimator.events[0].text
+    late = [d for d in heard if d[0] > {"gps0": 6e9, "mag0": 3e9}.get(d[1].sensor, 0)]
+    rows = estimates(ESTIMATORS["fusion"](adrift), late)
+    assert rows[0, 0] > 6e9 and np.abs(rows[-1, 4:7] - log.truth.velocity[-1]).max() < 0.3
 
 
 def test_pseudo_gravity_holds_the_tilt_when_nothing_else_does(monkeypatch):
@@ -206,5 +206,7 @@ def test_what_it_cannot_fly_is_refused():
     sensors = in_the_yard()[0].calibration.sensors
     with pytest.raises(UnsuitableSensors, match="needs a gps, a laser"):
         ESTIMATORS["fusion"](Calibration(sensors={n: sensors[n] for n in ("imu0", "baro0")}))
+    with pytest.raises(UnsuitableSensors, match="needs a magnetometer to use GPS"):
+        ESTIMATORS["fusion"](Calibration(sensors={n: sensors[n] for n in ("imu0", "gps0")}))
     with pytest.raises(InputError, match="loops are not closed in a flight with GPS"):
         prepare("fusion-consistency", YARD | {"stack.slam": True})

@@ -43,30 +43,36 @@ def test_a_gate_trusts_an_honest_sensor_and_forgives():
     assert believed[100:].mean() > 0.98 and door.distrust < 1.5
 
 
-def judged(apart_at, unbroken):
-    discord = Discord()
-    apart = [np.array(apart_at(t), float) for t in range(60)]
-    return [
-        discord.judge(t * S, a, np.full(3, 1.5), unbroken) for t, a in enumerate(apart)
-    ], discord
+def judged(error_at, heard=lambda t: True):
+    """Each second, the fix is off by `error_at(t)` in x. When it was refused, and the map's move."""
+    discord, moved, refused, events = Discord("gps0"), np.zeros(3), [], []
+    for t in filter(heard, range(200)):
+        move = discord.judge(t * S, (error_at(t), 0, 0) - moved, np.full(3, 1.5), events)
+        if move is None:
+            refused.append(t)
+        else:
+            moved += move
+    return refused, moved[0], discord.datum[0], [event.text for event in events]
 
 
-def test_a_leap_is_the_receivers_until_it_leaps_back():
-    moves, discord = judged(lambda t: (30 * (t >= 5), 0, 0), unbroken=True)
-    assert [t for t, move in enumerate(moves) if move is None] == list(range(5, 20))
-    assert not np.any(moves[20:]) and discord.datum.tolist() == [30, 0, 0]
-    moves, discord = judged(lambda t: (30 * (5 <= t < 40), 0, 0), unbroken=True)
-    assert not np.any(moves[20:]) and not discord.datum.any()
+@pytest.mark.parametrize("heard", [lambda t: True, lambda t: t not in (3, 4)])
+def test_a_leap_is_the_receivers_until_it_leaps_back(heard):
+    refused, moved, datum, news = judged(lambda t: 30 * (t >= 5), heard)
+    assert (refused, moved, datum) == (list(range(5, 20)), 0, 30)
+    assert news == ["gps0 has stayed far off: 30 m is taken off its fixes"]
+    assert judged(lambda t: 30 * (5 <= t < 40), heard)[:3] == (refused, 0, 0)
 
 
-def test_a_gap_that_opened_in_an_outage_moves_the_map():
-    moves, discord = judged(lambda t: (30 * (t <= 15), 0, 0), unbroken=False)
-    assert moves[14] is None and moves[15].tolist() == [30, 0, 0] and not discord.datum.any()
+def test_a_gap_that_opened_in_a_long_outage_moves_the_map_until_gps_recants():
+    def heard(t):
+        return not 5 < t < 80
+
+    assert judged(lambda t: 30 * (t > 5), heard)[:3] == (list(range(80, 95)), 30, 0)
+    assert judged(lambda t: 30 * (5 < t < 120), heard)[1:3] == (0, 0)
 
 
 def test_a_receiver_that_wanders_off_is_never_believed():
-    moves, _ = judged(lambda t: (0, 0, t), unbroken=True)
-    assert all(move is None for move in moves[8:])
+    assert judged(lambda t: t)[:2] == (list(range(8, 200)), 0)
 
 
 def test_a_correction_comes_in_without_a_step_and_wholly():
