@@ -114,7 +114,7 @@ def replay(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="By default the one that flew; else fusion, laser or fisheye-stereo, by the sensors.",
+            help="By default the one that flew; else the one that suits the sensors.",
         ),
     ] = None,
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Skip this much.")] = 0.0,

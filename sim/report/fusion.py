@@ -45,7 +45,7 @@ def fusion_card(log: Log, clock: Clock, figures: Figures, world: WorldPreview | 
         body += figures.grid([_plan(log, path, walls + traces)], "floors") + key
     rows = [_row(use) for use in log.usage]
     body += table("sensors", ["Sensor", "Measures", "Measurements", "Rejected"], rows)
-    note = "What the filter believed. Where a row is blank, no usable reading came; the events say why."
+    note = "What the filter believed. Where a row is blank, no usable reading came."
     return card("Sensors in use", note, body)
 
 

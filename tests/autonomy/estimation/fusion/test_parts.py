@@ -6,6 +6,7 @@ from autonomy.estimation.filter import FusionFilter
 from autonomy.estimation.fusion import gate
 from autonomy.estimation.fusion.discord import Discord
 from autonomy.estimation.fusion.easing import Easing
+from autonomy.geometry.vec3 import GRAVITY
 from autonomy.mapping.gps_graph import GpsGraph
 from autonomy.messages import Imu
 
@@ -16,7 +17,7 @@ def offered_for_a_minute(reading):
     """A good filter at rest is told its velocity, to 0.1 m/s. Which readings it believed."""
 
     def imu(stamp_ns):
-        return Imu("imu0", stamp_ns, np.zeros(3), np.array([0, 0, 9.80665]))
+        return Imu("imu0", stamp_ns, np.zeros(3), np.array([0, 0, GRAVITY]))
 
     belief = Belief(0, np.zeros(15), 1e-16 * np.eye(15), inertial_layout(0, 0, 0, 0))
     fusion, door, events, believed = FusionFilter(belief, imu(0)), gate.Gate("x"), [], []
@@ -44,7 +45,7 @@ def test_a_gate_trusts_an_honest_sensor_and_forgives():
 
 
 def judged(error_at, heard=lambda t: True):
-    """Each second, the fix is off by `error_at(t)` in x. When it was refused, and the map's move."""
+    """The fix is off by `error_at(t)` in x. When it was refused, and who gave."""
     discord, moved, refused, events = Discord("gps0"), np.zeros(3), [], []
     for t in filter(heard, range(200)):
         move = discord.judge(t * S, (error_at(t), 0, 0) - moved, np.full(3, 1.5), events)
