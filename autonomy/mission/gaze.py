@@ -20,8 +20,8 @@ GLANCE_PERIOD_S = 4.0
 GLANCE_OVERLAP = math.radians(15.0)
 """A glance turns further by this than the blind sector behind asks for."""
 MAX_GLANCE = math.radians(65.0)
-WATCHED_RANGE, WATCHING_ROOM = 2.5, math.radians(35.0)
-"""The nearest person within so many metres is kept so far inside the view."""
+WATCHED_RANGE, WATCHING_ROOM = 3.0, math.radians(35.0)
+"""The people within so many metres are kept so far inside the view, or else the nearest is."""
 WARY_NS, CRABBING_WARY_NS = 20_000_000_000, 1_500_000_000
 """It glances for so long after it last saw somebody."""
 
@@ -39,7 +39,9 @@ class Gaze:
         self._heading: float | None = yaw
         self._wary_until_ns, self._is_wary, self._settled = 0, False, False
         self._watched: float | None = None
-        """The heading that would face the nearest person."""
+        """The heading that would face the middle of the people that it watches."""
+        self._spread = 0.0
+        """The angle from there to the outermost."""
 
     def rate(self, now_ns: int, yaw: float) -> float:
         """The yaw rate to command."""
@@ -54,9 +56,9 @@ class Gaze:
         heading += math.copysign(glance, math.sin(math.tau * now_ns / NS_PER_S / GLANCE_PERIOD_S))
         if self._watched is None:
             return rate_towards(math.remainder(heading - yaw, math.tau), self._yaw_rate)
-        # Both are counted from the person, so that the blind sector does not pass over them.
+        # Both are counted from the people, so that the blind sector does not pass over them.
         wanted, now = (math.remainder(angle - self._watched, math.tau) for angle in (heading, yaw))
-        most = self._sight.half_width - WATCHING_ROOM
+        most = self._sight.half_width - WATCHING_ROOM - self._spread
         return rate_towards(min(max(wanted, -most), most) - now, self._yaw_rate)
 
     def follow(self, stretch: Stretch, yaw: float) -> float:
@@ -77,9 +79,14 @@ class Gaze:
         self._watched = None
         if len(offsets):
             self._wary_until_ns = now_ns + (CRABBING_WARY_NS if self.crabs else WARY_NS)
-            x, y = min(offsets.tolist(), key=lambda offset: math.hypot(*offset))
-            if math.hypot(x, y) < WATCHED_RANGE:
-                self._watched = math.atan2(y, x) - self._sight.facing
+        ranges, bearings = np.hypot(*offsets.T), np.arctan2(offsets[:, 1], offsets[:, 0])
+        if len(near := np.sort(bearings[ranges < WATCHED_RANGE])):
+            gaps = np.diff(near, append=near[0] + math.tau)
+            middle = near[gaps.argmax()] + gaps.max() / 2 - math.pi
+            self._spread = max(math.pi - float(gaps.max()) / 2, 0.0)
+            if self._spread > self._sight.half_width - WATCHING_ROOM:
+                middle, self._spread = bearings[ranges.argmin()], 0.0
+            self._watched = float(middle) - self._sight.facing
 
     def settle(self, heading: float | None) -> None:
         """Turn to `heading` for good, or else stop turning."""
