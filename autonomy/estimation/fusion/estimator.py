@@ -69,7 +69,7 @@ class FusionEstimator(FusedEstimator):
         self._queue = Queue(self._horizon_ns, self.events)
         self._ledger, self._easing, self._gravity = Ledger(AT_REST), Easing(), PseudoGravity()
         self._standstill = None if "laser" in kinds else Standstill(calibration)
-        self._need_north: list[Source] = [*filter(None, [self._gps, self._compass])]
+        self._need_north: list[Source] = [s for s in (self._gps, self._compass) if s]
         self._oriented = calibration.start is not None or not self._need_north
         self._awaited: set[str] = set()
         """A data set on GPS alone begins once these have spoken. Until then it could only drift."""
