@@ -68,13 +68,16 @@ def lap(lab):
     }
 
 
-def mapped(cameras, images, T_est_body):
+def mapped(cameras, images, T_est_body, T_moved=None):
+    """The estimate's velocity is that of `T_moved`, which is by default its own path."""
+    T_moved, dt = T_moved or T_est_body, 1 / RATE_HZ
     mapping = Mapping(Calibration(sensors=cameras), True, None)
     for time_s, messages in images.items():
         for message in messages:
             mapping.receive(message)
         q, p = se3.as_tuples(T_est_body(time_s))
-        mapping.advance(Estimate(to_ns(time_s), q, p, (0.0, 0.0, 0.0), np.eye(9), 0.0))
+        v = (T_moved(time_s + dt) - T_moved(time_s - dt))[:3, 3] / (2 * dt)
+        mapping.advance(Estimate(to_ns(time_s), q, p, tuple(v), np.eye(9), 0.0))
     return mapping.finish().graph
 
 
@@ -103,11 +106,17 @@ def test_closing_a_loop_takes_out_its_drift(lap, rig):
         assert np.linalg.norm(error_of(se3.inverse(drifting(a)) @ drifting(b), T_true)[3:]) > 0.09
 
 
-def test_an_identical_room_on_the_floor_above_is_not_merged(lap):
-    def upstairs(time_s):
-        return pose((0, 0, 3.2 * (time_s > 4.5))) @ on_circle(time_s)
+def upstairs(time_s):
+    return pose((0, 0, 3.2 * (time_s > 4.5))) @ on_circle(time_s)
 
+
+def test_an_identical_room_on_the_floor_above_is_not_merged(lap):
     assert mapped(*lap, upstairs).closures == []
+
+
+def test_a_jump_of_the_estimate_that_it_did_not_fly_is_mended(lap):
+    graph = mapped(*lap, upstairs, on_circle)
+    assert graph.T_map_body[-1][2, 3] == pytest.approx(1.2, abs=0.05)
 
 
 def test_one_closure_alone_is_not_believed(lap):

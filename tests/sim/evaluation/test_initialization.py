@@ -91,7 +91,8 @@ def test_a_trial_ends_at_its_first_estimate_and_its_replay_agrees(tmp_path):
 def test_a_run_that_never_has_an_estimate_leaves_a_whole_folder(tmp_path):
     blind = {"faults": [{"kind": "blackout", "sensor": "cam0"}]}
     summary = sim.run("vins-init", tmp_path, overrides=blind)
-    assert (summary.outcome, summary.metrics) == ("estimate_lost", {"collisions": 0})
+    assert summary.outcome == "estimate_lost"
+    assert set(summary.metrics) == {"collisions", "duration_s"}
     assert summary.reason.startswith("there is no estimate after 4 s; last event: waiting")
     assert not any(check.passed for check in summary.checks.values())
     assert len((tmp_path / "truth.tum").read_text().splitlines()) > 400

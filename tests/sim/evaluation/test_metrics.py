@@ -45,6 +45,8 @@ def test_metrics_of_known_errors():
     desired = replace(TRUTH, position=TRUTH.position + np.array([0, 0.03, 0.04]))
     result = measured(drifting, desired=desired)
     of_the_estimator = {name for name in METRICS if name.startswith("init_")} | {"max_unaided_s"}
+    of_the_estimator |= {"gps_percent", "laser_percent", "vision_percent"}
+    of_the_estimator |= {"position_nees", "velocity_nees"}
     of_the_atlas = {name for name in METRICS if name.startswith(("slam_", "map_"))}
     of_the_atlas |= {"loop_closures", "false_closures"}
     of_the_flight = {"collisions", "duration_s", "coverage_percent"}
