@@ -79,6 +79,8 @@ class VisualSlam:
         """m flown before each keyframe."""
         self._recent: list[Closure] = []
         """The closures found at the last few keyframes."""
+        self._is_searching = False
+        """Whether the last keyframe had candidates, and matched none."""
         self._offered = -1
         """The later node of the last closure that the graph was offered."""
         self._closed_path = -math.inf
@@ -138,7 +140,8 @@ class VisualSlam:
             return False
         travel, turn = travel_and_turn(se3.inverse(self.graph.T_est_body[-1]) @ frame.T_est_body)
         if elapsed_ns < KEYFRAME_PERIOD_NS:
-            return travel > FAST_TRAVEL
+            # In step with the earlier pass, every keyframe could fall midway between two of its.
+            return travel > (KEYFRAME_TRAVEL if self._is_searching else FAST_TRAVEL)
         return travel > KEYFRAME_TRAVEL or turn > KEYFRAME_TURN
 
     def _add_keyframe(self, frame: Frame, partner: Frame | None) -> int:
@@ -171,12 +174,13 @@ class VisualSlam:
         keyframe, last_path = self._keyframes[node], self._paths[node] - MIN_LOOP
         alike = (n for n, _ in self._index.similar(keyframe.look) if self._paths[n] <= last_path)
         near = (n for n in islice(alike, SHORTLIST) if self._may_be_near(n, node))
-        best, most = None, 0
-        for earlier in islice(near, MAX_CANDIDATES):
+        candidates, best, most = list(islice(near, MAX_CANDIDATES)), None, 0
+        for earlier in candidates:
             match = verify(self._keyframes[earlier], keyframe, self._rng)
             if match and match.inliers > most:
                 best = Closure(earlier, node, match.T_earlier_later, match.covariance)
                 most = match.inliers
+        self._is_searching = bool(candidates) and best is None
         return best
 
     def _may_be_near(self, earlier: int, later: int) -> bool:

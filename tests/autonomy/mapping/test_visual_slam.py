@@ -128,6 +128,14 @@ def test_one_closure_alone_is_not_believed(lap):
     assert counts == [0, 2]
 
 
+def test_keyframes_come_sooner_while_a_place_should_be_known_and_is_not(lap, monkeypatch):
+    cameras, images = lap
+    monkeypatch.setattr(slam, "verify", lambda *_: None)
+    graph = mapped({"cam0": cameras["cam0"]}, {t: m[:1] for t, m in images.items()}, drifting)
+    gaps_s = np.diff(graph.stamps_ns) / 1e9
+    assert gaps_s[:4].tolist() == [1] * 4 and gaps_s[-4:].tolist() == [0.5] * 4
+
+
 def test_a_hover_adds_no_keyframes(lap):
     cameras, images = lap
     hover = {t: [m._replace(stamp_ns=to_ns(t)) for m in images[0]] for t in images}
