@@ -22,9 +22,9 @@ class Kind(NamedTuple):
 
 def _fisheye_stereo(calibration: Calibration, _: NoOptions) -> Estimator:
     from autonomy.estimation.fisheye_stereo.source import FisheyeStereoSource
-    from autonomy.estimation.fused import FusedEstimator
+    from autonomy.estimation.fused import EasedEstimator
 
-    return FusedEstimator(calibration, [FisheyeStereoSource(calibration)])
+    return EasedEstimator(calibration, [FisheyeStereoSource(calibration)])
 
 
 def _mono_vins(calibration: Calibration, options: MonoVinsOptions) -> Estimator:

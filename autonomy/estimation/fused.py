@@ -11,6 +11,7 @@ from autonomy.calibration import Calibration, ImuCalibration, Start
 from autonomy.compiled import kernel
 from autonomy.estimation import unscented
 from autonomy.estimation.belief import Belief, inertial_layout
+from autonomy.estimation.easing import Easing
 from autonomy.estimation.filter import HORIZON_NS, FusionFilter
 from autonomy.estimation.interface import Estimate, Initialization, UnsuitableSensors
 from autonomy.estimation.unscented import ACCEL_BIAS, GYRO_BIAS, POSITION, ROTATION, VELOCITY
@@ -141,6 +142,30 @@ class FusedEstimator:
                 self._aided_ns = max(self._aided_ns or 0, message.stamp_ns)
                 fusion.aided_ns[message.sensor] = message.stamp_ns
                 self._gyro_bias = fusion.at(message.stamp_ns).mean[GYRO_BIAS:ACCEL_BIAS]
+
+
+class EasedEstimator(FusedEstimator):
+    """Its position never steps, however far an update moves the filter's."""
+
+    def __init__(
+        self,
+        calibration: Calibration,
+        sources: Sequence[Source],
+        floor_height: Callable[[], float | None] = lambda: None,
+        reach_ns: int = HORIZON_NS,
+    ) -> None:
+        super().__init__(calibration, sources, floor_height, reach_ns)
+        self._easing = Easing()
+
+    def estimate(self, stamp_ns: int) -> Estimate | None:
+        if (estimate := super().estimate(stamp_ns)) is None:
+            return None
+        position = vec3.sub(estimate.position, self._easing.pending(stamp_ns))
+        return estimate._replace(position=position)
+
+    def _process_waiting(self, fusion: FusionFilter) -> None:
+        with self._easing.watching(fusion):
+            super()._process_waiting(fusion)
 
 
 def _first_belief(

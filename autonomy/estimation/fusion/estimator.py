@@ -8,9 +8,8 @@ import numpy as np
 from autonomy.calibration import Calibration, CameraCalibration, MocapCalibration
 from autonomy.estimation.belief import POSE, Doubt
 from autonomy.estimation.filter import HORIZON_NS, FusionFilter
-from autonomy.estimation.fused import FusedEstimator, Source
+from autonomy.estimation.fused import EasedEstimator, Source
 from autonomy.estimation.fusion.compass import Compass
-from autonomy.estimation.fusion.easing import Easing
 from autonomy.estimation.fusion.gps import GpsSource
 from autonomy.estimation.fusion.gravity import PseudoGravity
 from autonomy.estimation.fusion.queue import Queue
@@ -21,7 +20,7 @@ from autonomy.estimation.laser.standstill import NAME as AT_REST
 from autonomy.estimation.laser.standstill import Standstill
 from autonomy.estimation.options import FusionOptions
 from autonomy.estimation.unscented import POSITION, VELOCITY
-from autonomy.geometry import se3, vec3
+from autonomy.geometry import se3
 from autonomy.messages import NS_PER_S, Event, Imu, Message, to_ns
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ GAP_RATE_SIGMA, GAP_FORCE_SIGMA = 0.2, 1.0
 """rad/s and m/s², of that guess."""
 
 
-class FusionEstimator(FusedEstimator):
+class FusionEstimator(EasedEstimator):
     """Uses every kind of sensor that the calibration has a source for, and any `extra` sources."""
 
     _accel_vibration = 3e-3
@@ -67,7 +66,7 @@ class FusionEstimator(FusedEstimator):
         self.graph: PoseGraph | None = self._gps.graph if self._gps else None
         """Where GPS puts the path. Its correction leads from the estimate to the world."""
         self._queue = Queue(self._horizon_ns, self.events)
-        self._ledger, self._easing, self._gravity = Ledger(AT_REST), Easing(), PseudoGravity()
+        self._ledger, self._gravity = Ledger(AT_REST), PseudoGravity()
         self._standstill = None if "laser" in kinds else Standstill(calibration)
         self._need_north: list[Source] = [s for s in (self._gps, self._compass) if s]
         self._oriented = calibration.start is not None or not self._need_north
@@ -96,22 +95,20 @@ class FusionEstimator(FusedEstimator):
         self._doubt_gap(last_ns, now_ns, fusion)
         self._queue.tick(now_ns)
         if now_ns // BATCH_NS > last_ns // BATCH_NS:
-            before = fusion.newest().mean[POSITION:VELOCITY]
-            self._apply(now_ns - self._horizon_ns, fusion)
-            self._easing.add(fusion.newest().mean[POSITION:VELOCITY] - before, now_ns)
+            with self._easing.watching(fusion):
+                self._apply(now_ns - self._horizon_ns, fusion)
 
     def estimate(self, stamp_ns: int) -> Estimate | None:
         """Its covariance is of the error in the world, so it includes the correction."""
         if (estimate := super().estimate(stamp_ns)) is None:
             return None
-        pending = self._easing.pending(stamp_ns)
-        position, off = vec3.sub(estimate.position, pending), np.array(pending)
+        position, off = np.array(estimate.position), np.array(self._easing.pending(stamp_ns))
         if self.graph:
-            off += se3.apply(self.graph.T_map_est, np.array(position)) - position
+            off += se3.apply(self.graph.T_map_est, position) - position
         covariance = estimate.covariance.copy()
         covariance[POSITION:VELOCITY, POSITION:VELOCITY] += off[:, None] * off
         unaided_s = max(estimate.unaided_s - (self._horizon_ns + BATCH_NS) / NS_PER_S, 0.0)
-        return estimate._replace(position=position, covariance=covariance, unaided_s=unaided_s)
+        return estimate._replace(covariance=covariance, unaided_s=unaided_s)
 
     def usage(self) -> list[Use]:
         return self._ledger.uses()

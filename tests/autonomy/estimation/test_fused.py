@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+from autonomy.estimation.fused import EasedEstimator, FusedEstimator
+from autonomy.estimation.mocap import MocapSource
+from autonomy.messages import Imu
 from sim.evaluation.errors import state_errors
 from tests.stage import finish, on_mocap
 
@@ -43,3 +46,22 @@ def test_a_sensor_later_than_the_horizon_is_reported():
     ending, log = finish(on_mocap(["takeoff"], **{"sensors.mocap0.latency": 0.8}))
     assert ending.outcome == "estimate_lost"
     assert any("mocap0 comes over 0.5 s late" in event.text for event in log.events)
+
+
+def test_easing_takes_the_steps_out_of_the_estimate_and_nothing_else():
+    mocap = {"sensors.mocap0.rate_hz": 2, "sensors.mocap0.position_noise": 0.05}
+    flight, heard = on_mocap(["takeoff", {"hover": {"duration": 3}}], **mocap), []
+    flight.listener = heard.append
+    finish(flight)
+
+    def path(kind):
+        estimator = kind(flight.calibration, [MocapSource(flight.calibration)])
+        for message in heard:
+            estimator.receive(message)
+            if isinstance(message, Imu) and (estimate := estimator.estimate(message.stamp_ns)):
+                yield estimate.position
+
+    plain, eased = (np.array(list(path(kind))) for kind in (FusedEstimator, EasedEstimator))
+    steps = [np.linalg.norm(np.diff(p, axis=0), axis=1).max() for p in (plain, eased)]
+    assert steps[1] < 0.01 < 0.03 < steps[0]
+    assert np.median(np.abs(plain - eased)) == 0

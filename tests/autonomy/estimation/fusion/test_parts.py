@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from autonomy.estimation.belief import Belief, Measurement, inertial_layout
+from autonomy.estimation.easing import Easing
 from autonomy.estimation.filter import FusionFilter
 from autonomy.estimation.fusion import gate
 from autonomy.estimation.fusion.discord import Discord
-from autonomy.estimation.fusion.easing import Easing
 from autonomy.geometry.vec3 import GRAVITY
 from autonomy.mapping.gps_graph import GpsGraph
 from autonomy.messages import Imu

@@ -1,8 +1,12 @@
 """Lets the filter's corrections of position into the estimate gradually."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from autonomy.arrays import Floats
+from autonomy.estimation.filter import FusionFilter
+from autonomy.estimation.unscented import POSITION, VELOCITY
 from autonomy.geometry import vec3
 from autonomy.geometry.vec3 import ZERO, Vec3
 from autonomy.messages import NS_PER_S
@@ -20,6 +24,13 @@ class Easing:
     def add(self, correction: Floats, stamp_ns: int) -> None:
         self._pending = vec3.add(self.pending(stamp_ns), vec3.of(correction))
         self._stamp_ns = stamp_ns
+
+    @contextmanager
+    def watching(self, fusion: FusionFilter) -> Iterator[None]:
+        """Add what the updates made meanwhile do to the filter's newest position."""
+        before = fusion.newest().mean[POSITION:VELOCITY]
+        yield
+        self.add(fusion.newest().mean[POSITION:VELOCITY] - before, fusion.newest_imu.stamp_ns)
 
     def pending(self, stamp_ns: int) -> Vec3:
         """The filter's position minus the estimate's."""
