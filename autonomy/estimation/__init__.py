@@ -22,9 +22,11 @@ class Kind(NamedTuple):
 
 def _fisheye_stereo(calibration: Calibration, _: NoOptions) -> Estimator:
     from autonomy.estimation.fisheye_stereo.source import FisheyeStereoSource
-    from autonomy.estimation.fused import EasedEstimator
+    from autonomy.estimation.fused import EasedEstimator, FusedEstimator
 
-    return EasedEstimator(calibration, [FisheyeStereoSource(calibration)])
+    # After a start in motion, the first corrections are of metres, and must come at once.
+    kind = EasedEstimator if calibration.start and calibration.start.at_rest else FusedEstimator
+    return kind(calibration, [FisheyeStereoSource(calibration)])
 
 
 def _mono_vins(calibration: Calibration, options: MonoVinsOptions) -> Estimator:
