@@ -11,7 +11,8 @@ stack: {estimator: laser}
 mission:
   - takeoff
   - explore:
-      speed: 0.9
+      speed: 0.85
+      min_area: 0.85
       bounds: {min: [-9, -6.2, 0], max: [64.7, 6.2, 2.9]}
 checks:
   collisions: {max: 0}

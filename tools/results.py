@@ -34,7 +34,7 @@ from tools import (
 from tools.pages import publish, table
 
 SEEDS = range(1, 11)
-LONG_SEEDS = {"explore-floor": 3, "explore-building": 5, "explore-ship": 5, "fusion-campus": 4}
+LONG_SEEDS = {"explore-floor": 4, "explore-building": 5, "explore-ship": 5, "fusion-campus": 4}
 """These are flown on only so many."""
 GROUPS = ("flights", "vins", "slam", "explore", "fusion")
 SOURCE_FIGURES = {

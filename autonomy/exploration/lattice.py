@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autonomy.arrays import Floats, Ints, Ints32
+from autonomy.arrays import Bools, Floats, Ints, Ints32
 from autonomy.compiled import entry, subroutine
 from autonomy.exploration.fit import Body, is_seen, is_seen_between, roomiest, way_between
 from autonomy.geometry import vec3
@@ -23,6 +23,8 @@ NUDGE = 0.25
 """m. A node is at most so far from its cell's centre."""
 NARROWED = 0.02
 """m. A node is placed again when it has lost so much room."""
+LEVEL_STEPS = 8
+"""The first of a lattice's steps."""
 
 NODE = np.dtype(
     [
@@ -117,6 +119,21 @@ def cut(lattice: Lattice, a: int, b: int) -> None:
     for step in range(len(lattice.steps)):
         if neighbour(lattice, lattice.nodes[a], step) == b:
             _mark(lattice.nodes[a], lattice.nodes[b], step, False, True, False)
+
+
+@entry
+def mark_stops(lattice: Lattice, body: Body, chosen: Ints, stops: Bools) -> None:
+    """Mark the nodes to stop at. A tight one is none if it has a comfortable one beside it.
+
+    The back of a thing thinner than a voxel can hide in space that is mapped as free.
+    """
+    comfort = body.comfort - 1e-3
+    for n in range(len(chosen)):
+        node = lattice.nodes[chosen[n]]
+        stops[n] = node["room"] > body.stopping - 1e-3 and not node["shunned"]
+        for step in range(LEVEL_STEPS if node["room"] < comfort else 0):
+            if node["links"] >> step & 1:
+                stops[n] &= lattice.nodes[neighbour(lattice, node, step)]["room"] < comfort
 
 
 @subroutine

@@ -95,11 +95,12 @@ class Roadmap:
         """The nodes to which there is a way."""
         return np.flatnonzero(np.isfinite(self.costs.cost))
 
-    def can_stop_at(self, nodes: Ints | slice = slice(None)) -> Bools:
+    def can_stop_at(self, nodes: Ints | None = None) -> Bools:
         """Whether each node will do as a goal: it can be reached, has room, and is not shunned."""
-        chosen = self.lattice.nodes[: len(self.costs.cost)][nodes]
-        fit_for_it = (chosen["room"] > self.body.stopping - 1e-3) & ~chosen["shunned"]
-        return np.asarray(np.isfinite(self.costs.cost[nodes]) & fit_for_it)
+        chosen = np.arange(len(self.costs.cost)) if nodes is None else nodes.astype(np.int64)
+        stops = np.empty(len(chosen), bool)
+        lattice.mark_stops(self.lattice, self.body, chosen, stops)
+        return np.asarray(np.isfinite(self.costs.cost[chosen]) & stops)
 
     def places(self, nodes: Ints | int) -> Floats:
         return lattice.places(self.lattice.nodes[nodes])

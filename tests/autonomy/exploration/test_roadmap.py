@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from autonomy.exploration.tour import open_tour
+from autonomy.mapping.distance import distances
 from autonomy.mapping.occupancy import OccupancyMap
 from autonomy.planning.paths import clearance
 from tests.autonomy.exploration.test_gas import ALL_ROUND, mapped
@@ -43,6 +44,21 @@ def test_a_room_behind_too_narrow_a_door_cannot_be_reached():
     roadmap = surveyed(mapped(offices(2, 1, 0.7), *BOTH_ROOMS))
     assert roadmap.way(START, node_at(roadmap, 7.5, 2.5, 1.5)) is None
     assert roadmap.way(START, node_at(roadmap, 4.0, 4.0, 2.0)) is not None
+
+
+def test_a_goal_is_tight_only_where_there_is_no_room_beside_it():
+    def rooms_at_goals(plan, viewpoints):
+        voxels = mapped(plan, *viewpoints)
+        roadmap = surveyed(voxels)
+        places = roadmap.places(np.flatnonzero(roadmap.can_stop_at()))
+        return distances(voxels.field(), places[np.abs(places[:, 2] - 1.5) < 0.1])
+
+    pillar = walls(box(0, 0, 5, 5), box(3, 3, 0.2, 0.2))
+    assert (
+        rooms_at_goals(pillar, [(x, y, 1.5) for x in (1.3, 4.2) for y in (1.3, 4.2)]).min() > 0.57
+    )
+    corridor = walls(box(0, 1.98, 5, 1.04))
+    assert 0.45 < rooms_at_goals(corridor, [(x, 2.5, 1.5) for x in (1.3, 3.7)]).max() < 0.55
 
 
 def test_a_lasers_plane_is_no_space_to_fly_in():
