@@ -56,7 +56,7 @@ def _timeline(log: Log, clock: Clock) -> Json:
         for believed, state in ((True, "Used"), (False, "Rejected"))
     ]
     labels = [plain(f"{use.sensor[:16]} {_measured(use)}") for use in log.usage]
-    return {"data": traces, "layout": bar_rows(labels) | {"margin": {"l": 130}}}
+    return {"data": traces, "layout": bar_rows(labels)}
 
 
 def _sigma_charts(log: Log, clock: Clock) -> list[Chart]:
