@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -57,3 +58,29 @@ def subroutine(function: F) -> F:
 def exact_subroutine(function: F) -> F:
     """A subroutine with IEEE arithmetic, in which a × b − b × a is exactly zero."""
     return cast(F, register_jitable(fastmath=False, **_UNCOUNTED)(function))
+
+
+class _ExactPowers(event.Listener):  # type: ignore[misc]
+    """Has `x ** n` compiled with IEEE arithmetic before anything else is.
+
+    numba compiles it once a process, with the fast-math of its first caller, and copies that into
+    every later one. What the cache holds would then depend on which flight filled it.
+    """
+
+    def __init__(self) -> None:
+        self._is_done = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._is_done:
+            self._is_done = True
+            numba.njit("(float64, float32)", fastmath=False, error_model="numpy")(_squares)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def _squares(double: float, single: float) -> tuple[float, float]:
+    return double**2, single**2
+
+
+event.register("numba:compile", _ExactPowers())
