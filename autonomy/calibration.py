@@ -3,11 +3,12 @@
 from typing import Annotated, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from autonomy.arrays import Floats
 from autonomy.geometry.geodesy import Place
 from autonomy.geometry.lenses import AnyLens
+from autonomy.mapping.prior import PriorMap
 from autonomy.settings import NonNegative, Number, Positive, Settings, Vector
 
 _Row = tuple[Number, Number, Number, Number]
@@ -143,6 +144,8 @@ class Calibration(Settings):
     """None for a data set, which may begin anywhere and in motion."""
     origin: Place | None = None
     """Where the world's origin lies on the Earth, if that is known."""
+    prior_map: InstanceOf[PriorMap] | None = Field(None, exclude=True)
+    """A recording leaves it out; its scenario gives it again."""
 
     def of_type(self, kind: type[C]) -> dict[str, C]:
         """The sensors of one kind, in order of name."""

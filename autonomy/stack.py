@@ -7,25 +7,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.calibration import Calibration
+from autonomy.calibration import Calibration, DepthCalibration
 from autonomy.control import Airframe, Controller
 from autonomy.control.fallback import Fallback
 from autonomy.estimation import Estimate, Estimator
 from autonomy.geometry.vec3 import ZERO
 from autonomy.mapping.system import Mapping
 from autonomy.messages import NS_PER_S, Event, Message
+from autonomy.mission.deck import Deck
 from autonomy.mission.geodetic import in_world_frame
 from autonomy.mission.orders import MOTORS_OFF
 from autonomy.mission.pilot import MAX_UNAIDED_S, Pilot, usable
-from autonomy.mission.steps import Step
+from autonomy.mission.steps import Search, Step, UnflyableStep
 
 if TYPE_CHECKING:
+    from autonomy.mission.eyes import Eyes
     from autonomy.mission.surroundings import Surroundings
 
 ATTITUDE_PERIOD_NS = 2_000_000
 POSITION_PERIOD_NS = 10_000_000
 MAX_GYRO_AGE_NS = 60_000_000
 """Steering by an older reading would do more harm than not steering."""
+MIN_AHEAD = math.cos(math.radians(15.0))
+"""The least cosine between the body's x axis and that of a camera that looks ahead."""
 
 _ATTITUDE_DT, _POSITION_DT = ATTITUDE_PERIOD_NS / NS_PER_S, POSITION_PERIOD_NS / NS_PER_S
 
@@ -48,7 +52,12 @@ class Stack:
         """
         around = _surroundings(mapping, calibration, frame) if mapping else None
         mission = in_world_frame(mission, calibration.origin)
-        self.pilot = Pilot(mission, frame, release_ns, mapping, around, deadline_ns)
+        deck = Deck(estimator)
+        self.eyes = _eyes(mission, calibration, deck)
+        """Only for a mission that searches."""
+        self.pilot = Pilot(
+            mission, frame, release_ns, mapping, around, deadline_ns, deck, self.eyes
+        )
         self.estimate: Estimate | None = None
         """What the position loop last flew on."""
         self.order = MOTORS_OFF
@@ -67,6 +76,8 @@ class Stack:
         self.pilot.receive(message)
         if self.mapping:
             self.mapping.receive(message)
+        if self.eyes:
+            self.eyes.receive(message)
         if self._fallback:
             self._fallback.receive(message)
 
@@ -89,7 +100,8 @@ class Stack:
     @property
     def events(self) -> list[Event]:
         mapped = self.mapping.events if self.mapping else []
-        return self.pilot.events + self.estimator.events + mapped + self._events
+        seen = self.eyes.events if self.eyes else []
+        return self.pilot.events + self.estimator.events + mapped + seen + self._events
 
     @property
     def failure(self) -> str:
@@ -104,6 +116,8 @@ class Stack:
         self.estimate = self.estimator.estimate(now_ns)
         if self.mapping and self.estimate:
             self.mapping.advance(self.estimate)
+        if self.eyes and self.estimate and usable(self.estimate):
+            self.eyes.advance(self.estimate)
         self.order = self.pilot.order(now_ns, self.estimate, controller.load)
         coasting = imu_silent and self.order is not MOTORS_OFF
         if coasting and not self._coasting:
@@ -137,3 +151,17 @@ def _surroundings(
     from autonomy.mission.surroundings import Surroundings
 
     return Surroundings(mapping, mapping.mapper, calibration, frame)
+
+
+def _eyes(mission: Sequence[Step], calibration: Calibration, deck: Deck) -> "Eyes | None":
+    searches = [i for i, step in enumerate(mission) if isinstance(step, Search)]
+    if not searches:
+        return None
+    where, cameras = f"mission.{searches[0]}.search", calibration.of_type(DepthCalibration)
+    if calibration.prior_map is None:
+        raise UnflyableStep(f"{where}: it needs a map to plan in; add `prior_map: true`")
+    if not cameras or cameras[min(cameras)].mount[0, 2] < MIN_AHEAD:
+        raise UnflyableStep(f"{where}: it needs a sensor of type depth that looks ahead; mount one")
+    from autonomy.mission.eyes import Eyes
+
+    return Eyes(calibration, deck)

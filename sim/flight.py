@@ -27,6 +27,7 @@ from sim.sensors.interface import Surroundings
 from sim.sensors.suite import SensorSuite
 from sim.starts.placing import place
 from sim.summary import Ending
+from sim.survey import prior_map
 from sim.vehicle import dynamics
 from sim.vehicle.conditions import Conditions
 from sim.vehicle.hull import hull_of
@@ -91,6 +92,7 @@ class Flight:
             sensors=self._sensors.calibrations(scenario.calibration_error),
             start=Start(position=self._position, yaw=heading, at_rest=release_ns is None),
             origin=Place(**scenario.origin.model_dump(include=set(Place.model_fields))),
+            prior_map=prior_map(scenario.prior_map, scenario.world, scenario.seed),
         )
         self.stack = _stack(scenario, self.calibration, release_ns)
 
@@ -99,7 +101,8 @@ class Flight:
         faults = self._sensors.events(self.observed_ns) + self.conditions.events(self.observed_ns)
         events = self.stack.events + self.vehicle.events + faults
         log = self._logbook.log(events, self.stack.estimator)
-        return replace(log, atlas=atlas, snapshots=self.stack.pilot.snapshots)
+        search = self.stack.eyes.lookout.record() if self.stack.eyes else None
+        return replace(log, atlas=atlas, snapshots=self.stack.pilot.snapshots, search=search)
 
     def _observe(self, now_ns: int) -> Ending | None:
         """Log the true, estimated and desired state, and judge whether the flight is over."""

@@ -13,6 +13,7 @@ from autonomy.estimation.fusion.usage import Use
 from autonomy.exploration.record import Snapshot
 from autonomy.mapping.interface import Atlas
 from autonomy.messages import Event, Message
+from autonomy.search.record import SearchRecord
 from sim.pictures import Frame
 
 if TYPE_CHECKING:
@@ -73,6 +74,10 @@ class Log:
     """Of the explorer, if the mission had one."""
     usage: list[Use] = field(default_factory=list)
     """Which measurements were believed, if the estimator chooses among sensors."""
+    search: SearchRecord | None = None
+    """What it found, if the mission had a search."""
+    depth_lost: float | None = None
+    """The share of the depth cameras' pixels that had no reading."""
 
     @property
     def graph(self) -> "PoseGraph | None":

@@ -9,7 +9,7 @@ import numpy as np
 from autonomy.arrays import Floats
 from autonomy.estimation import Estimate, Estimator
 from autonomy.estimation.interface import Fusing
-from autonomy.messages import Event, Message
+from autonomy.messages import DepthImage, Event, Message
 from sim.log import Log, Track
 from sim.pictures import Frame
 
@@ -59,11 +59,14 @@ class Logbook:
         self._max_unaided_s = 0.0
         self._stamps = {name: array("q") for name in sensors}
         self._albums: dict[type, _Album] = {}
+        self._depth_lost = array("d")
 
     def add_message(self, message: Message) -> None:
         self._stamps[message.sensor].append(message.stamp_ns)
         if isinstance(message, Frame):
             self._albums.setdefault(type(message), _Album()).offer(message)
+        if isinstance(message, DepthImage):
+            self._depth_lost.append(1 - np.mean(message.depth[::5, ::5] > 0))
 
     def add_estimate(self, estimate: Estimate) -> None:
         self._first = self._first or estimate
@@ -97,5 +100,6 @@ class Logbook:
             first_estimate=self._first,
             initialization=estimator.initialization if estimator else None,
             usage=estimator.usage() if isinstance(estimator, Fusing) else [],
+            depth_lost=float(np.mean(self._depth_lost)) if self._depth_lost else None,
             max_unaided_s=self._max_unaided_s if self._first else None,
         )

@@ -19,12 +19,14 @@ from sim.formats.carmen import read_carmen
 from sim.formats.euroc import is_euroc, read_euroc
 from sim.formats.recording import RECORDING_FILE, is_recording, read_recording
 from sim.formats.run_folder import SCENARIO_FILE, RunFolder
+from sim.formats.tum_rgbd import is_tum_rgbd, read_tum_rgbd
 from sim.log import Log, Recording
 from sim.logbook import Logbook
-from sim.scenario.loader import dump_scenario, load_scenario
+from sim.scenario.loader import load_scenario
 from sim.scenario.schema import Scenario, StackSpec
 from sim.stepping import Progress, interrupt_deferred, step_to_the_end
 from sim.summary import Ending, Summary
+from sim.survey import prior_map
 from sim.world.build import build_world
 from sim.world.preview import preview_mesh
 
@@ -41,21 +43,25 @@ def replay(
     start: float = 0.0,
     progress: Progress | None = None,
 ) -> Summary:
-    """Feed `data`, a recorded run, an EuRoC folder or a CARMEN log, to an estimator; write `out`.
+    """Feed `data`, a recorded run or a data set, to an estimator, and write `out`.
 
-    The estimator is by default the one that flew; else `fisheye-stereo`, `laser` for a log, or
-    `fusion` where there is GPS. The first `start` seconds are left out.
+    The estimator is by default the one that flew; else `fisheye-stereo`, `laser` for a CARMEN log,
+    `depth` for TUM RGB-D, or `fusion` where there is GPS. The first `start` seconds are left out.
     """
     data = Path(data)
     recording, scenario = _open(data, Path(out))
     try:
         stack, navigating = _stack(estimator, recording, scenario)
+        if scenario and scenario.prior_map:
+            prior = prior_map(scenario.prior_map, scenario.world, scenario.seed)
+            told = recording.calibration.model_copy(update={"prior_map": prior})
+            recording = replace(recording, calibration=told)
         playback = Playback(recording, stack, start, navigating)
     except InputError as error:
         raise InputError(f"{data}: {error}") from None
     folder = RunFolder(out)
     if scenario:
-        folder.write_scenario(dump_scenario(scenario))
+        folder.write_inputs(scenario, recording.calibration.prior_map)
 
     def report() -> None:
         if progress:
@@ -130,7 +136,7 @@ class Playback:
             if not math.isfinite(sum(estimate.position)):
                 return Ending("diverged", "the estimate is not finite")
         if not self._inertial:
-            return None if self._next else self._ending("most of the scans could not be matched")
+            return None if self._next else self._ending("most of the readings could not be matched")
         if self.now_ns + POSITION_PERIOD_NS > self._recording.last_ns:
             return self._ending("no sensor aided the IMU for most of the time")
         self.now_ns += POSITION_PERIOD_NS
@@ -187,6 +193,7 @@ def _stack(
         kinds = {sensor.type for sensor in recording.calibration.sensors.values()}
         estimator = "laser" if "laser" in kinds and "camera" not in kinds else StackSpec().estimator
         estimator = "fusion" if "gps" in kinds else estimator
+        estimator = "depth" if kinds == {"depth"} else estimator
     if estimator not in ESTIMATORS:
         raise InputError(unknown("estimator", estimator, ESTIMATORS))
     return StackSpec(estimator=estimator), False
@@ -195,18 +202,18 @@ def _stack(
 def _open(data: Path, out: Path) -> tuple[Recording, Scenario | None]:
     if is_euroc(data) or (data / "mav0").is_dir():
         return read_euroc(data), None
+    if is_tum_rgbd(data):
+        return read_tum_rgbd(data), None
     if data.is_file() and not is_recording(data):
         return read_carmen(data), None
     folder = data.parent if data.is_file() else data
     if not data.is_file() and not any(
         (folder / name).is_file() for name in (RECORDING_FILE, SCENARIO_FILE)
     ):
-        problem = (
-            "is neither a run folder nor an EuRoC folder" if data.exists() else "does not exist"
-        )
+        problem = "is neither a run folder nor a data set" if data.exists() else "does not exist"
         raise InputError(
-            f"{data}: {problem}; give a run made with --record, a folder with mav0, "
-            "or a CARMEN log's file"
+            f"{data}: {problem}; give a run made with --record, a folder with mav0 "
+            "(EuRoC) or depth.txt (TUM RGB-D), or a CARMEN log's file"
         )
     if out.exists() and out.samefile(folder):
         raise InputError(f"{out}: holds the recording itself. Choose another folder with --out.")

@@ -11,13 +11,14 @@ from sim.errors import InputError
 from sim.evaluation.exploration import coverage_curves, measure_coverage
 from sim.evaluation.initialization import curves
 from sim.evaluation.metrics import measure
+from sim.evaluation.search import measure_search
 from sim.evaluation.surfaces import measure_map
 from sim.evaluation.watching import WatchedFlight
 from sim.flight import Flight
 from sim.formats.recording import Recorder
 from sim.formats.run_folder import RunFolder
 from sim.log import Log
-from sim.scenario.loader import dump_scenario, load_scenario
+from sim.scenario.loader import load_scenario
 from sim.scenario.schema import Check, Scenario
 from sim.stepping import Progress, interrupt_deferred, step_to_the_end
 from sim.summary import CheckResult, Ending, Summary
@@ -47,7 +48,7 @@ def run(
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from None
     folder = RunFolder(out)
-    folder.write_scenario(dump_scenario(spec))
+    folder.write_inputs(spec, flight.calibration.prior_map)
 
     def report() -> None:
         if progress:
@@ -91,6 +92,7 @@ def _summarise(
     duration_s = flight.observed_ns / NS_PER_S
     metrics = {"collisions": float(flight.vehicle.collisions), "duration_s": duration_s}
     metrics |= measure(log) | measure_map(log, scene) | measure_coverage(log)
+    metrics |= measure_search(log, spec, scene, flight.vehicle.geometry)
     checks = {key: _judge(check, metrics.get(key)) for key, check in spec.checks.items()}
     return Summary(
         name=name,

@@ -19,6 +19,7 @@ from sim.scenario.schema import Check, Fault, Scenario, StackSpec
 from sim.sensors.fault_spec import READINGS
 from sim.sensors.spec import CalibrationError, Origin, SensorSpec
 from sim.starts.spec import Carried, PathSpec, StartSpec
+from sim.survey import PriorMapSpec
 from sim.vehicle.spec import PACKS, PRESETS, PackSpec, VehicleSpec, WindSpec
 from tools.pages import DOCS, table
 
@@ -28,6 +29,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "wind": WindSpec,
     "origin": Origin,
     "calibration_error": CalibrationError,
+    "prior_map": PriorMapSpec,
     "stack": StackSpec,
     "vary": Variation,
     "checks": Check,

@@ -4,6 +4,7 @@ docs/methods/control.md has the equations.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +17,26 @@ from autonomy.geometry import quat, vec3
 from autonomy.geometry.quat import Quat
 from autonomy.geometry.vec3 import GRAVITY, UP, ZERO, Vec3
 
-# Gains give accelerations, so that one set suits every mass and inertia.
-POSITION_GAIN = (9.0, 9.0, 14.0)
-VELOCITY_GAIN = (5.0, 5.0, 7.0)
-ATTITUDE_GAIN = (110.0, 110.0, 25.0)
-RATE_GAIN = (21.0, 21.0, 9.0)
-FORCE_BANDWIDTH = 5.0
-"""rad/s, of the observer of drag and wind."""
+
+class Gains(NamedTuple):
+    """They give accelerations, so that one set suits every mass and inertia."""
+
+    position: Vec3
+    velocity: Vec3
+    attitude: Vec3
+    rate: Vec3
+    force_bandwidth: float
+    """rad/s, of the observer of drag and wind."""
+    torque_bandwidth: float
+    """rad/s, of the observer of the air's torque."""
+
+
+GENTLE = Gains((9.0, 9.0, 14.0), (5.0, 5.0, 7.0), (110.0, 110.0, 25.0), (21.0, 21.0, 9.0), 5.0, 8.0)
+STIFF = Gains((18.0, 18.0, 25.0), (7.0, 7.0, 9.0), (330.0, 330.0, 50.0), (38.0, 38.0, 13.0), 10, 20)
+"""For the eddies near walls. It needs an estimate whose velocity is smooth."""
 GAIN_BANDWIDTH = 1.0
 """rad/s, at which a disturbance along the thrust is put down to a wrong mass or rotor constant."""
 GAIN_RANGE = (0.5, 2.0)
-TORQUE_BANDWIDTH = 8.0
-"""rad/s, of the observer of the air's torque."""
 MAX_TORQUE_DISTURBANCE = 50.0
 """rad/s². It covers a motor at half thrust, and bounds windup against the ground."""
 MAX_TILT = math.radians(50.0)
@@ -45,18 +54,21 @@ _FORCE, _FORCE_RATE, _LAST_VELOCITY, _ROTOR_THRUST, _GAIN = 11, 14, 17, 20, 21
 """The force observer. The gain is the true thrust over that which the airframe's data promise."""
 _TORQUE, _ROTOR_TURNING, _LAST_RATE = 22, 25, 28
 """The torque observer."""
-_MEMORY = 31
+_POSITION_GAIN, _VELOCITY_GAIN, _ATTITUDE_GAIN, _RATE_GAIN = 31, 34, 37, 40
+_FORCE_BANDWIDTH, _TORQUE_BANDWIDTH = 43, 44
+"""The `Gains`, which never change."""
 # So is what it knows of the vehicle: an array passes to a kernel faster than a tuple does.
 _MASS, _INERTIA, _MOTOR_LAG, _LOWEST, _HIGHEST = 0, 1, 4, 5, 6
 
 
 class GeometricController:
-    def __init__(self, airframe: Airframe) -> None:
+    def __init__(self, airframe: Airframe, gains: Gains = GENTLE) -> None:
+        self._gains = np.hstack(gains)
         self._allocation, lowest, highest = mixer_for(airframe)
         self._max_thrust = highest / float(self._allocation[:, 0].max()) / airframe.mass
         self._motor_lag, self._rotors = airframe.motor_lag, len(airframe.rotor_spins)
         self._plant = np.array([airframe.mass, *airframe.inertia, self._motor_lag, lowest, highest])
-        self._memory, self._steering = _holding(0.0), False
+        self._memory, self._steering = _holding(0.0, self._gains), False
         self._observing = False
         """Whether the force observer has a velocity to go on from."""
 
@@ -80,7 +92,7 @@ class GeometricController:
         memory[_GOAL_THRUST] = memory[_ROTOR_THRUST] = min(along, self._max_thrust)
 
     def hold(self, load: float) -> None:
-        self._memory, self._steering, self._observing = _holding(load), False, False
+        self._memory, self._steering, self._observing = _holding(load, self._gains), False, False
 
     def rotor_speeds(self, body_rate: Vec3, age: float, dt: float) -> Floats:
         speeds = np.empty(self._rotors)
@@ -90,9 +102,9 @@ class GeometricController:
         return speeds
 
 
-def _holding(load: float) -> Floats:
+def _holding(load: float, gains: Floats) -> Floats:
     """A memory with no attitude error and fresh observers."""
-    memory = np.zeros(_MEMORY)
+    memory = np.concatenate([np.zeros(_POSITION_GAIN), gains])
     memory[_ERROR + 3] = memory[_GAIN] = 1.0
     memory[_GOAL_THRUST] = memory[_ROTOR_THRUST] = load * GRAVITY
     return memory
@@ -113,9 +125,9 @@ def _position_loop(
     p_error = vec3.sub(vec3.row(reference, 0), p)
     v_error = vec3.sub(vec3.row(reference, 1), v)
     a_error = vec3.sub(vec3.row(reference, 2), a)
-    force = vec3.add(vec3.row(reference, 2), _feedback(p_error, v_error))
+    force = vec3.add(vec3.row(reference, 2), _feedback(memory, p_error, v_error))
     force = vec3.add_scaled(vec3.sub(force, vec3.load(memory, _FORCE)), GRAVITY, UP)
-    force_rate = vec3.add(vec3.row(reference, 3), _feedback(v_error, a_error))
+    force_rate = vec3.add(vec3.row(reference, 3), _feedback(memory, v_error, a_error))
     force_rate = vec3.sub(force_rate, vec3.load(memory, _FORCE_RATE))
 
     feasible = _feasible(force, memory[_GAIN] * max_thrust)
@@ -148,8 +160,8 @@ def _attitude_loop(
     rate_error = vec3.sub(body_rate, wanted_rate)
     turning = quat.unrotate(error, vec3.load(memory, _GOAL_TURNING))
     turning = vec3.sub(turning, vec3.cross(body_rate, wanted_rate))
-    turning = vec3.sub(turning, vec3.times(ATTITUDE_GAIN, _tilt_and_yaw(error)))
-    turning = vec3.sub(turning, vec3.times(RATE_GAIN, rate_error))
+    turning = vec3.sub(turning, vec3.times(vec3.load(memory, _ATTITUDE_GAIN), _tilt_and_yaw(error)))
+    turning = vec3.sub(turning, vec3.times(vec3.load(memory, _RATE_GAIN), rate_error))
     if tracking:
         turning = _cancel_torque(memory, turning, body_rate, motor_lag, dt)
         quat.store(memory, _ERROR, quat.advance(error, rate_error, dt))
@@ -170,8 +182,9 @@ def _tilt_and_yaw(error: Quat) -> Vec3:
 
 
 @kernel
-def _feedback(error: Vec3, error_rate: Vec3) -> Vec3:
-    return vec3.add(vec3.times(POSITION_GAIN, error), vec3.times(VELOCITY_GAIN, error_rate))
+def _feedback(memory: Floats, error: Vec3, error_rate: Vec3) -> Vec3:
+    spring = vec3.times(vec3.load(memory, _POSITION_GAIN), error)
+    return vec3.add(spring, vec3.times(vec3.load(memory, _VELOCITY_GAIN), error_rate))
 
 
 @kernel
@@ -213,8 +226,8 @@ def _observe_force(memory: Floats, q: Quat, v: Vec3, motor_lag: float, dt: float
     force, rate = vec3.load(memory, _FORCE), vec3.load(memory, _FORCE_RATE)
     expected = vec3.add_scaled(vec3.load(memory, _LAST_VELOCITY), dt, vec3.add(explained, force))
     surprise = vec3.sub(v, expected)
-    rate = vec3.clamp(vec3.add_scaled(rate, FORCE_BANDWIDTH**2, surprise), GRAVITY)
-    force = vec3.add_scaled(force, 2 * FORCE_BANDWIDTH, surprise)
+    rate = vec3.clamp(vec3.add_scaled(rate, memory[_FORCE_BANDWIDTH] ** 2, surprise), GRAVITY)
+    force = vec3.add_scaled(force, 2 * memory[_FORCE_BANDWIDTH], surprise)
     force = vec3.clamp(vec3.add_scaled(force, dt, rate), GRAVITY)
 
     change = GAIN_BANDWIDTH * dt * vec3.dot(force, push) / max(thrust, GRAVITY) ** 2
@@ -233,7 +246,7 @@ def _cancel_torque(
     """The angular acceleration to ask of the rotors, so that with the air's it is `wanted`."""
     torque, from_rotors = vec3.load(memory, _TORQUE), vec3.load(memory, _ROTOR_TURNING)
     expected = vec3.add_scaled(vec3.load(memory, _LAST_RATE), dt, vec3.add(from_rotors, torque))
-    torque = vec3.add_scaled(torque, TORQUE_BANDWIDTH, vec3.sub(body_rate, expected))
+    torque = vec3.add_scaled(torque, memory[_TORQUE_BANDWIDTH], vec3.sub(body_rate, expected))
     torque = vec3.clamp(torque, MAX_TORQUE_DISTURBANCE)
     asked = vec3.sub(wanted, torque)
     lag = -math.expm1(-dt / motor_lag)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from autonomy.calibration import Calibration, ImuCalibration
 from autonomy.estimation.interface import Estimate, Estimator, Initialization, UnsuitableSensors
-from autonomy.estimation.options import FusionOptions, MonoVinsOptions, NoOptions
+from autonomy.estimation.options import DepthOptions, FusionOptions, MonoVinsOptions, NoOptions
 from autonomy.settings import Settings
 
 __all__ = ["ESTIMATORS", "Estimate", "Estimator", "Initialization", "UnsuitableSensors"]
@@ -54,6 +54,16 @@ def _fusion(calibration: Calibration, options: FusionOptions) -> Estimator:
     return FusionEstimator(calibration, options)
 
 
+def _depth(calibration: Calibration, options: DepthOptions) -> Estimator:
+    if not calibration.of_type(ImuCalibration):
+        from autonomy.estimation.depth.unaided import UnaidedDepth
+
+        return UnaidedDepth(calibration)
+    from autonomy.estimation.depth.estimator import DepthEstimator
+
+    return DepthEstimator(calibration, options)
+
+
 def _mocap(calibration: Calibration, _: NoOptions) -> Estimator:
     from autonomy.estimation.fused import FusedEstimator
     from autonomy.estimation.mocap import MocapSource
@@ -66,5 +76,6 @@ ESTIMATORS = {
     "mono-vins": Kind(_mono_vins, MonoVinsOptions),
     "laser": Kind(_laser),
     "fusion": Kind(_fusion, FusionOptions),
+    "depth": Kind(_depth, DepthOptions),
     "mocap": Kind(_mocap),
 }

@@ -65,5 +65,14 @@ class Fusing(Protocol):
     def usage(self) -> "list[Use]": ...
 
 
+@runtime_checkable
+class Localizing(Protocol):
+    """What an estimator that works in a prior map offers besides."""
+
+    @property
+    def T_map_world(self) -> Floats:
+        """A roll about x, by which the deck lists."""
+
+
 class UnsuitableSensors(ValueError):
     """An estimator cannot work with the sensors that it is given."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from autonomy.settings import Number, Settings
+from autonomy.settings import Count, Number, Settings
 
 
 class NoOptions(Settings):
@@ -25,3 +25,12 @@ class FusionOptions(Settings):
     """s. Each reading waits so long for earlier ones, and one that comes later is ignored."""
     vision: Literal["fisheye-stereo", "stereo"] = "fisheye-stereo"
     """The odometry on the first two cameras: `fisheye-stereo`, or keyframe `stereo`."""
+
+
+class DepthOptions(Settings):
+    """These keys go under `stack.estimator_options`. They matter only with a `prior_map`."""
+
+    particles: Count = Field(400, ge=50, le=5000)
+    """How many."""
+    list_sigma_deg: Number = Field(5.0, ge=0, le=15)
+    """The σ of the map's roll about the x axis, which is estimated. 0 for a building."""

@@ -17,11 +17,17 @@ MAX_SLIDE = 0.1
 SLIDE_SPEED, SLIDE_GAIN = 0.1, 1.2
 """m/s at most, and 1/s."""
 
+_UP = np.array(vec3.UP)
+
 
 class Descent:
     """From rest at `above`, easing into `speed`, onto the place in the map that lies below."""
 
-    def __init__(self, above: Floats, speed: float, correction: Callable[[], Floats]) -> None:
+    def __init__(
+        self, above: Floats, speed: float, correction: Callable[[], Floats], up: Floats = _UP
+    ) -> None:
+        """`up` (3,) is the floor's normal."""
+        self._up = up
         self._above, self._speed, self._correction = above, speed, correction
         self._p_map = se3.apply(correction(), above[0, :YAW])
         self._slide = rest(np.zeros(3), 0.0)
@@ -36,7 +42,8 @@ class Descent:
         speed, reference = self._speed, self._above + self._slide
         ramp = max(1.5 * speed / ACCELERATION, MIN_RAMP_S)
         s = min(t / ramp, 1.0)
-        reference[0, 2] -= speed * (ramp * s**3 * (1 - s / 2) + max(t - ramp, 0.0))
-        reference[1, 2] = -speed * s * s * (3 - 2 * s)
-        reference[2, 2] = -speed * 6 * s * (1 - s) / ramp
+        reference[1:3, 2] = 0.0
+        reference[0, :YAW] -= speed * (ramp * s**3 * (1 - s / 2) + max(t - ramp, 0.0)) * self._up
+        reference[1, :YAW] -= speed * s * s * (3 - 2 * s) * self._up
+        reference[2, :YAW] -= speed * 6 * s * (1 - s) / ramp * self._up
         return reference

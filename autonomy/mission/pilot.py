@@ -1,7 +1,7 @@
 """Flies a mission's steps one after another, and gives up safely when it must."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, Literal
 
@@ -17,6 +17,7 @@ from autonomy.messages import NS_PER_S, BatteryState, Event, Message
 from autonomy.mission import commands, steps
 from autonomy.mission.battery import BatteryGauge, Charge
 from autonomy.mission.corrected import corrected_waypoints, in_estimator_frame, plan, yaw_of
+from autonomy.mission.deck import Deck
 from autonomy.mission.landing import Descent
 from autonomy.mission.orders import BLIND_HOVER, HELD, MOTORS_OFF, Mode, Order, Orders
 from autonomy.planning.ramps import brake
@@ -28,6 +29,8 @@ from autonomy.streams import stream
 if TYPE_CHECKING:
     from autonomy.mapping.system import Mapping
     from autonomy.mission.expedition import Expedition
+    from autonomy.mission.eyes import Eyes
+    from autonomy.mission.sortie import Sortie
     from autonomy.mission.surroundings import Surroundings
 
 TICK_S = 0.01
@@ -72,9 +75,14 @@ class Pilot:
         mapping: "Mapping | None" = None,
         around: "Surroundings | None" = None,
         deadline_ns: float = math.inf,
+        deck: Deck | None = None,
+        eyes: "Eyes | None" = None,
     ) -> None:
         """`release_ns` is when it is let go in mid-air: inf for never, and None if it stands."""
         _check(mission, around)
+        self._frame, self._deck, self._eyes = frame, deck or Deck(), eyes
+        self._sortie: Sortie | None = None
+        """The latest."""
         self.events: list[Event] = []
         self.step: steps.Step | None = None
         self.steps_done = 0
@@ -162,6 +170,9 @@ class Pilot:
                     yield from self._go_to(step)
                 case steps.Explore():
                     yield from self._explore(step, lands=following is None)
+                case steps.Search():
+                    if not (yield from self._search(step)):
+                        return
                 case steps.Velocity():
                     yield from self._obey(step)
                     if not isinstance(following, steps.Velocity):
@@ -227,14 +238,14 @@ class Pilot:
         self._ground = float(position[2])
         yield from (Order(Mode.TAKEOFF, load=t / SPOOL_UP_S) for t in self._during(SPOOL_UP_S))
         self._airborne = True
-        position[2] += step.height - self._gear_height
+        position += (step.height - self._gear_height) * self._deck.up
         limits = Limits(step.speed, GENTLE_ACCELERATION, 1.0)
         climb = through_waypoints(self._reference, position[None], None, limits)
         yield from self._follow(climb, Mode.TAKEOFF)
         self._home = se3.apply(self._T_map_est(), position)
 
     def _land(self, speed: float) -> Orders:
-        descent, loaded_s = Descent(self._reference, speed, self._T_map_est), 0.0
+        descent, loaded_s = Descent(self._reference, speed, self._T_map_est, self._deck.up), 0.0
         for t in self._during(math.inf):
             reference = descent.reference(t, TICK_S)
             sinking = (
@@ -294,6 +305,24 @@ class Pilot:
             self.events.append(Event(self._now_ns, "mission", reason))
             self.shortfall = self.shortfall or ("goal_missed", reason)
 
+    def _search(self, step: steps.Search) -> Generator[Order, None, bool]:
+        """Returns whether the mission can go on."""
+        from autonomy.mission.sortie import Sortie
+
+        assert self._eyes
+        self._sortie = sortie = Sortie(
+            step, self._eyes, self._frame, self._reference, lambda: self._now_ns, self.events
+        )
+        yield from sortie.orders()
+        self._reference = sortie.reference
+        if sortie.failure:
+            self.events.append(Event(self._now_ns, "mission", sortie.failure))
+            self.shortfall = self.shortfall or ("goal_missed", sortie.failure)
+        if sortie.must_land:
+            self.step = None
+            yield from self._land(steps.Land().speed)
+        return not sortie.must_land
+
     def _obey(self, step: steps.Velocity) -> Orders:
         share = 1.0
         if self._around and not self._guard:
@@ -319,7 +348,8 @@ class Pilot:
             return
         self._charge = self._gauge.charge
         expedition = self.expedition if isinstance(self.step, steps.Explore) else None
-        can_plan = self._around and not self._around.objection(steps.CLEARANCE)
+        sortie = self._sortie if isinstance(self.step, steps.Search) else None
+        can_plan = sortie or (self._around and not self._around.objection(steps.CLEARANCE))
         homing = self._charge == Charge.LOW and (
             expedition or (can_plan and self._home is not None)
         )
@@ -332,6 +362,9 @@ class Pilot:
         elif homing and expedition:
             expedition.turn_home("the battery is low")
             self._orders = chain(self._see_through(expedition), self._come_home(None))
+        elif homing and sortie and self._home is not None:
+            way_home = sortie.come_home(self._deck.in_map(self._home))
+            self._orders = chain(way_home, self._come_home(None))
         else:
             self._orders = self._come_home(self._home if homing else None)
         self.events.append(Event(self._now_ns, "failsafe", f"{reason}: {plan_of_action}"))

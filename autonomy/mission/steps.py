@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from autonomy.settings import Count, Number, Point, Settings
 
@@ -143,6 +143,28 @@ class Explore(Step):
     """s. It turns for home in time to be back by then, and by the scenario's `time_limit`."""
 
 
+class Search(Step):
+    """Fly through the `prior_map` to a goal, round what the map lacks, and come back.
+
+    It needs a depth camera that looks ahead. With a thermal camera it places fires and people on
+    the map, and with any other camera it judges smoke.
+    """
+
+    name = "search"
+    position: Point
+    """m, in the map's frame, which lists with the ship."""
+    come_back: StrictBool = True
+    """Whether it then returns to where the step began."""
+    must_arrive: StrictBool = True
+    """With `false`, turning back short of the goal does not make the outcome `goal_missed`."""
+    speed: Number = Field(1.0, ge=0.1, le=1.5)
+    """The limit, m/s. It is slower near surfaces, and where it does not see far."""
+    acceleration: Number = Field(1.5, ge=0.2, le=5)
+    """The limit of the plan, m/s². It may brake harder."""
+    clearance: Number = Field(0.02, ge=0.005, le=0.2)
+    """The least gap between a surface and the rotors, legs or body that a path may have, m."""
+
+
 class Velocity(Step):
     """Follow a velocity command, as from a remote control. With a map, stop short of obstacles.
 
@@ -222,7 +244,7 @@ class WaitForEstimate(Step):
 STEPS: dict[str, type[Step]] = {
     step.name: step
     for step in (
-        *(Takeoff, Waypoints, Goto, Explore, Velocity, FigureEight, Circle),
+        *(Takeoff, Waypoints, Goto, Explore, Search, Velocity, FigureEight, Circle),
         *(Turn, Hover, Land, WaitForEstimate),
     )
 }

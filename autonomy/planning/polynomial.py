@@ -16,6 +16,8 @@ from autonomy.compiled import inlined, kernel
 JERK = 3
 SNAP = 4
 
+_SNAP_OF_POWER = (24.0, 120.0, 360.0, 840.0)  # The factor in the fourth derivative of u⁴ to u⁷.
+
 
 class Spline(NamedTuple):
     """A piecewise polynomial. Segment i is Σₖ coefficients[i, k] uᵏ, with u running from 0 to 1."""
@@ -48,6 +50,29 @@ def solve(
     spline = from_control_points(control, durations)
     spline.coefficients[:, 0] = points[:-1]
     return spline
+
+
+@kernel
+def squared_snap(offsets: Floats, durations: Floats, state: Floats) -> float:
+    """∫‖snap‖² of the curve that `solve` gives, for kernels that optimise its times.
+
+    `offsets` (n + 1, d) begin at zero, and so does the start's `state` (4, d). It ends at rest.
+    """
+    control = np.zeros((len(durations) + 2 * SNAP - 1, offsets.shape[1]))
+    _blossom(state, durations, control[:SNAP])
+    control[-SNAP:] = offsets[-1]
+    _interpolate(offsets, durations, control)
+    coefficients = np.empty((len(durations), 2 * SNAP, offsets.shape[1]))
+    _expand(control, durations, coefficients)
+    total = 0.0
+    for segment in range(len(durations)):
+        for axis in range(offsets.shape[1]):
+            terms = coefficients[segment, SNAP:, axis]
+            for i in range(SNAP):
+                for j in range(SNAP):
+                    product = _SNAP_OF_POWER[i] * terms[i] * _SNAP_OF_POWER[j] * terms[j]
+                    total += product / ((i + j + 1) * durations[segment] ** 7)
+    return total
 
 
 def from_control_points(control: Floats, durations: Floats) -> Spline:

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from autonomy.arrays import Floats
+from autonomy.geometry import so3
+from autonomy.messages import NS_PER_S
 from sim.evaluation.errors import align, interpolate, poses, state_errors, transform
 from sim.evaluation.initialization import measure_initialization, spread
 from sim.evaluation.slam import corrected, links
@@ -20,6 +22,9 @@ METRICS = {
     "drift_percent": "`final_error_m` over `distance_m`, on a path of 1 m or more",
     "final_yaw_error_deg": "The estimate's heading error at the end",
     "ate_m": "The rms position error after a rigid alignment without scale",
+    "position_error_rms_m": "The rms position error over the whole run, with no alignment",
+    "relative_error_m": "With no known start: the rms error of the motion over each second",
+    "relative_error_deg": "Likewise, of the turn",
     "scale_error_percent": "The error in the whole path's size (Umeyama's scale), if it moved",
     "position_error_sigma_m": "σ of the estimated minus the true position‡",
     "velocity_error_sigma_m_s": "σ of the estimated minus the true velocity‡",
@@ -49,12 +54,20 @@ METRICS = {
     "false_closures": "Those of them that are off by over 0.3 m or 5°, plus their own 3σ",
     "map_precision_percent": "The occupied voxels within 0.15 m of a true surface, unaligned",
     "coverage_percent": "With `explore`: the [visible surface](methods/coverage.md) that is mapped",
+    "depth_lost_percent": "The depth cameras' pixels that had no reading",
+    "goal_distance_m": "With `search`: the nearest that it truly came to its goal",
+    "targets_in_view": "The fires and people that [came into view](methods/search.md#scoring)",
+    "missed_targets": "Those of them that were not placed within 0.5 m",
+    "false_findings": "The findings that are not within 0.5 m of a fire or person of their kind",
+    "finding_error_m": "The largest level error of the others",
 }
 """† Over the mission without its starts and landings. ‡ Likewise, and on the worst axis."""
 
 MIN_DRIFT_DISTANCE = 1.0
 MIN_SCALE_SPREAD = 0.05
 """m. A path has a scale if its rms distance from its own mean is at least this."""
+SECOND_SLACK_NS = 15_000_000
+"""Poses a second apart may be so much nearer in time, or twice that farther."""
 DIVERGED_M = 5.0
 DIVERGED_SHARE = 0.2
 """An estimate has diverged when it is off by `DIVERGED_M` plus this share of the path so far."""
@@ -65,6 +78,8 @@ def measure(log: Log) -> dict[str, float]:
     metrics = _accuracy(log) | measure_initialization(log) | _closures(log) | measure_usage(log)
     if log.max_unaided_s is not None:
         metrics["max_unaided_s"] = log.max_unaided_s
+    if log.depth_lost is not None:
+        metrics["depth_lost_percent"] = 100 * log.depth_lost
     return {name: float(metrics[name]) for name in METRICS if name in metrics}
 
 
@@ -90,11 +105,12 @@ def _accuracy(log: Log) -> dict[str, float]:
     if spread(truth.position) >= MIN_SCALE_SPREAD:
         metrics["scale_error_percent"] = 100 * abs(_scale(estimate, truth) - 1)
     if log.aligned:
-        return metrics
+        return metrics | _relative_errors(estimate, truth)
 
     if slam:
         metrics["slam_final_error_m"] = math.dist(slam.position[-1], truth.position[-1])
     metrics["return_error_m"] = math.dist(log.truth.position[0], log.truth.position[-1])
+    metrics["position_error_rms_m"] = _rms(errors.position)
     metrics["final_error_m"] = np.linalg.norm(errors.position[-1])
     metrics["final_yaw_error_deg"] = math.degrees(abs(errors.rotation[-1, 2]))
     if metrics["distance_m"] >= MIN_DRIFT_DISTANCE:
@@ -124,6 +140,24 @@ def divergence(error: float, distance: float) -> Ending | None:
 
 def absolute_trajectory_error(estimate: Track, truth: Track) -> float:
     return _rms(state_errors(transform(align(estimate, truth), estimate), truth).position)
+
+
+def _relative_errors(estimate: Track, truth: Track) -> dict[str, float]:
+    """Sturm et al.'s relative pose error, from each pose to that a second on. Stamps must match."""
+    stamps_ns = estimate.stamps_ns
+    later = np.searchsorted(stamps_ns, stamps_ns + NS_PER_S - SECOND_SLACK_NS).clip(
+        max=len(truth) - 1
+    )
+    first = np.flatnonzero(np.abs(stamps_ns[later] - stamps_ns - NS_PER_S) <= 2 * SECOND_SLACK_NS)
+    ours, theirs = poses(estimate), poses(truth)
+    if not (len(first) and np.isfinite(ours).all()):
+        return {}
+    ours, theirs = (np.linalg.solve(T[first], T[later[first]]) for T in (ours, theirs))
+    errors = np.linalg.solve(theirs, ours)
+    return {
+        "relative_error_m": _rms(errors[:, :3, 3]),
+        "relative_error_deg": math.degrees(_rms(so3.log_all(errors[:, :3, :3]))),
+    }
 
 
 def _closures(log: Log) -> dict[str, float]:

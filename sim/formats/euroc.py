@@ -7,7 +7,6 @@ import heapq
 import os
 import re
 import string
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import repeat
@@ -15,18 +14,17 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-import PIL.Image
 from scipy.spatial.transform import Rotation
 
 from autonomy.arrays import Floats, Ints
 from autonomy.calibration import Calibration, CameraCalibration, SensorCalibration
-from autonomy.geometry.lenses import Lens
 from autonomy.messages import NS_PER_S, Image, Message
 from sim.errors import InputError
 from sim.formats.euroc_readings import KINDS, Kind
 from sim.formats.euroc_sensor import UNCALIBRATED, SensorFile
+from sim.formats.images import check_image, damaged_image, read_image
 from sim.formats.table import Table, read_table
-from sim.formats.text import quoted, unreadable
+from sim.formats.text import quoted
 from sim.log import Delivery, Recording, Track
 
 MAX_RATE_HZ = 10_000
@@ -37,7 +35,6 @@ _SENSOR_FOLDER = re.compile(r"(cam|imu|gps|baro|mag)[0-9]+")
 _TRUTH_FOLDER = "state_groundtruth_estimate0"
 _POSE_COLUMNS = ("p_x", "p_y", "p_z", "q_w", "q_x", "q_y", "q_z")
 _STATE_COLUMNS = (*_POSE_COLUMNS, *(f"{v}_{axis}" for v in ("v", "b_w", "b_a") for axis in "xyz"))
-_PNG_END = b"IEND"
 
 
 def read_euroc(path: Path | str) -> Recording:
@@ -84,13 +81,9 @@ class _Camera:
 
     def message(self, name: str, row: int) -> Image:
         path, lens = self.files[row], self.calibration.lens
-        try:
-            encoded = np.fromfile(path, np.uint8)
-        except OSError as error:
-            raise unreadable(path, error) from None
-        pixels = cv2.imdecode(encoded, cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION)
+        pixels = read_image(path, cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION)
         if pixels is None or pixels.shape != (lens.height, lens.width):
-            raise _damaged_image(path)
+            raise damaged_image(path, "data.csv")
         return Image(name, int(self.stamps_ns[row]), np.asarray(pixels, np.uint8))
 
 
@@ -147,7 +140,7 @@ def _read_camera(folder: Path) -> _Camera:
                 "Restore it or remove the line",
             )
         files.append(folder / "data" / name)
-        _check_image(files[-1], calibration.lens)
+        check_image(files[-1], calibration.lens, "data.csv", folder / "sensor.yaml")
     return _Camera(calibration, table.stamps_ns, files)
 
 
@@ -164,33 +157,6 @@ def _rate_hz(table: Table, file: SensorFile) -> float:
             "Stamps must be in nanoseconds."
         )
     return float(f"{rate_hz:.4g}")
-
-
-def _check_image(path: Path, lens: Lens) -> None:
-    """Check an image's header, and that a PNG is whole, without decoding it."""
-    try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            image = PIL.Image.open(file)
-            file.seek(-min(path.stat().st_size, 1024), os.SEEK_END)
-            whole = image.format != "PNG" or _PNG_END in file.read()
-    except PermissionError as error:
-        raise unreadable(path, error) from None
-    except (OSError, ValueError, PIL.Image.DecompressionBombError):
-        raise _damaged_image(path) from None
-    if not whole:
-        raise _damaged_image(path)
-    if image.size != (lens.width, lens.height):
-        raise InputError(
-            f"{path}: is {image.width}×{image.height} pixels, but the `resolution` in "
-            f"{path.parent.parent / 'sensor.yaml'} is {lens.width}×{lens.height}. "
-            "Use the images that the camera was calibrated for."
-        )
-
-
-def _damaged_image(path: Path) -> InputError:
-    return InputError(
-        f"{path}: is cut off, damaged or not an image. Restore it or remove its line from data.csv."
-    )
 
 
 def _common_span(root: Path, stamps_ns: dict[str, Ints]) -> tuple[int, int]:

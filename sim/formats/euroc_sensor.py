@@ -41,10 +41,20 @@ _IMU_NOISE_KEYS = {
 class SensorFile:
     """One `sensor.yaml`. Keys that quadloop has no use for are ignored."""
 
-    def __init__(self, path: Path, default: dict[str, Any] | None = None) -> None:
-        """`default` stands in for a file that is not there."""
+    def __init__(
+        self, path: Path, default: dict[str, Any] | None = None, section: str = ""
+    ) -> None:
+        """`default` stands in for a file that is not there.
+
+        `section` names one camera of a Kalibr camera chain, whose keys are much the same.
+        """
         self._path = path
         self._keys = default if default and not os.path.lexists(path) else read_yaml(path)
+        self._distortion_key = "distortion_coeffs" if section else "distortion_coefficients"
+        if section:
+            self._keys = self._keys.get(section) if isinstance(self._keys, dict) else None
+            if not isinstance(self._keys, dict):
+                raise InputError(f"{path}: should hold `{section}`, with keys like `intrinsics`.")
         if not isinstance(self._keys, dict):
             raise InputError(f"{path}: should hold the sensor's calibration, as keys like `T_BS`.")
 
@@ -58,7 +68,7 @@ class SensorFile:
 
     def camera(self, rate_hz: float) -> CameraCalibration:
         return CameraCalibration(
-            rate_hz=rate_hz, T_body_sensor=self.mount().tolist(), lens=self._lens()
+            rate_hz=rate_hz, T_body_sensor=self.mount().tolist(), lens=self.lens()
         )
 
     def stated_rate_hz(self) -> float:
@@ -79,7 +89,7 @@ class SensorFile:
         T[:3, :3] = left @ right
         return T
 
-    def _lens(self) -> AnyLens:
+    def lens(self) -> AnyLens:
         kind = self._lens_kind()
         names = ["xi"] * (kind is Omnidirectional) + ["fx", "fy", "cx", "cy"]
         values: dict[str, Any] = dict(
@@ -104,7 +114,7 @@ class SensorFile:
         return Equidistant if distortion in _EQUIDISTANT else Pinhole
 
     def _distortion(self) -> tuple[float, float, float, float]:
-        key = "distortion_coefficients"
+        key = self._distortion_key
         if str(self._get("distortion_model")).lower() == "none":
             return (0.0, 0.0, 0.0, 0.0)
         # OpenCV lists a fifth coefficient, k3, which is harmless where it is zero.

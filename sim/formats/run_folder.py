@@ -7,12 +7,15 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
+from autonomy.mapping.prior import PriorMap
 from sim.errors import InputError
 from sim.evaluation.floors import plan, storeys
 from sim.evaluation.slam import corrected
 from sim.formats import ros_map
+from sim.formats.findings import write_findings
 from sim.formats.octomap import REACH, write_octomap
 from sim.formats.output_folder import DRAFT_FILE, OutputFolder
 from sim.formats.ply import write_ply
@@ -22,6 +25,8 @@ from sim.formats.text import read_text
 from sim.formats.tum import write_tum
 from sim.log import Log
 from sim.report import WorldPreview, write_report
+from sim.scenario.loader import dump_scenario
+from sim.scenario.schema import Scenario
 from sim.summary import Summary
 
 SUMMARY_FILE = "summary.json"
@@ -30,6 +35,8 @@ ESTIMATE_FILE = "estimate.tum"
 SLAM_FILE = "slam.tum"
 POINTS_FILE = "map.ply"
 OCTOMAP_FILE = "map.bt"
+PRIOR_FILE = "prior-map.ply"
+FINDINGS_FILE = "findings.json"
 STATES_FILE = "states.csv"
 REPORT_FILE = "report.html"
 VIDEO_FILE = "video.mp4"
@@ -46,6 +53,7 @@ _RUN_FILES = (
     DRAFT_FILE,
     VIDEO_FILE,
     REPORT_FILE,
+    FINDINGS_FILE,
     OCTOMAP_FILE,
     POINTS_FILE,
     SLAM_FILE,
@@ -53,6 +61,7 @@ _RUN_FILES = (
     ESTIMATE_FILE,
     TRUTH_FILE,
     SCENARIO_FILE,
+    PRIOR_FILE,
     RECORDING_FILE,
 )
 FLOOR_FILE = re.compile(r"map-floor-(0|[1-9][0-9]*)\.(pgm|yaml)")
@@ -85,6 +94,16 @@ class RunFolder(OutputFolder):
         with self._writing(), self._whole(SCENARIO_FILE) as draft:
             draft.write_text(text, encoding="utf-8", newline="\n")
 
+    def write_inputs(self, scenario: Scenario, prior: PriorMap | None) -> None:
+        """A map that came from a file is copied, so that the folder alone repeats the flight."""
+        if prior and scenario.prior_map and scenario.prior_map.file:
+            with self._writing(), self._whole(PRIOR_FILE) as draft:
+                indices = np.floor(prior.points / prior.resolution).astype(np.int64)
+                write_ply(draft, indices, prior.resolution)
+            copied = scenario.prior_map.model_copy(update={"file": PRIOR_FILE})
+            scenario = scenario.model_copy(update={"prior_map": copied})
+        self.write_scenario(dump_scenario(scenario))
+
     def finish(self, summary: Summary, log: Log, world_preview: WorldPreview | None) -> None:
         """Write the run's results, and last of all its summary."""
         summary = _without_non_finite(summary)
@@ -98,6 +117,9 @@ class RunFolder(OutputFolder):
                 write_states(draft, log)
             if log.atlas:
                 self._write_atlas(log, log.atlas.floor_heights)
+            if log.search:
+                with self._whole(FINDINGS_FILE) as draft:
+                    write_findings(draft, log.search)
             with self._whole(REPORT_FILE) as draft:
                 write_report(draft, summary, log, world_preview)
             with self._whole(SUMMARY_FILE) as draft:

@@ -16,6 +16,11 @@ _BYTE_ORDER_MARKS = (
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with every line ending as a line feed."""
+    raw = read_bytes(path, max_bytes)
+    return _decode(raw, path).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > max_bytes
@@ -26,7 +31,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(
             f"{path}: is larger than the limit of {max_bytes / 1e6:g} MB. Is it the right file?"
         )
-    return _decode(raw, path).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return raw
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

@@ -27,6 +27,9 @@ ERRORS = {
     "drift_percent": Floor(0.5),
     "final_yaw_error_deg": Floor(0.5, 0.005),
     "ate_m": Floor(0.005, 0.002),
+    "position_error_rms_m": Floor(0.02, 0.003),
+    "relative_error_m": Floor(0.01),
+    "relative_error_deg": Floor(0.5),
     "scale_error_percent": Floor(2.0),
     "position_error_sigma_m": Floor(0.005, 0.002),
     "velocity_error_sigma_m_s": Floor(0.01),
@@ -43,6 +46,10 @@ ERRORS = {
     "slam_ate_m": Floor(0.02, 0.0005),
     "slam_final_error_m": Floor(0.05, 0.001),
     "false_closures": Floor(0.0),
+    "goal_distance_m": Floor(0.2),
+    "missed_targets": Floor(0.0),
+    "false_findings": Floor(0.0),
+    "finding_error_m": Floor(0.2),
 }
 """Higher is worse."""
 
@@ -63,6 +70,8 @@ TRAITS = {
     "gps_percent": Floor(5.0),
     "laser_percent": Floor(5.0),
     "vision_percent": Floor(5.0),
+    "depth_lost_percent": Floor(5.0),
+    "targets_in_view": Floor(1.0),
 }
 """Neither way is worse, unless the scenario has a check: then it is the way towards a bound."""
 

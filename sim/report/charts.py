@@ -30,6 +30,8 @@ COLOURS = {
     "Vehicle": "#00694e",
     "Goals": "#a3259b",
     "Next goal": "#d0342c",
+    "Fire": "#d0342c",
+    "Person": "#1261c4",
     "Start": "#0f8a5f",
     "End": "#8a2bb8",
     "Band": "rgba(18, 97, 196, 0.13)",

@@ -10,7 +10,7 @@ from sim.evaluation.usage import AIDS, in_use, spans
 from sim.log import Log, Track
 from sim.report.charts import COLOURS, Chart, bar_rows, bars, line
 from sim.report.document import Figures, card, colour_key, table
-from sim.report.plans import framed, segments, spaced
+from sim.report.plans import framed, spaced, walls_trace
 from sim.report.scenery import WorldPreview
 from sim.report.series import Clock, Json, packed, plain
 from sim.report.wording import quantity
@@ -41,7 +41,7 @@ def fusion_card(log: Log, clock: Clock, figures: Figures, world: WorldPreview | 
     if path := spaced(corrected(log) if log.graph else log.estimate):
         traces = _path_traces(log, path, clock)
         key = colour_key(trace["name"] for trace in traces)
-        walls = [_walls(world, path)] if world and not log.aligned else []
+        walls = [walls_trace(world, path)] if world and not log.aligned else []
         body += figures.grid([_plan(log, path, walls + traces)], "floors") + key
     rows = [_row(use) for use in log.usage]
     body += table("sensors", ["Sensor", "Measures", "Measurements", "Rejected"], rows)
@@ -98,18 +98,6 @@ def _plan(log: Log, path: Track, traces: list[Json]) -> Chart:
     layout = {"xaxis": {"range": [low[0], high[0]]}, "yaxis": {"range": [low[1], high[1]]}}
     figure = {"kind": "floor", "data": [rings, *traces], "layout": layout | {"images": []}}
     return Chart("Along the path", "the rings are 3σ of the position", figure)
-
-
-def _walls(world: WorldPreview, path: Track) -> Json:
-    """Where the world's faces cross the usual height of the flight."""
-    corners = np.asarray(world[0], float)[world[1]].reshape(-1, 3, 3)
-    starts = corners - (0, 0, float(np.median(path.position[:, 2])))
-    ends = np.roll(starts, 1, axis=1)
-    crossing = (starts[..., 2] > 0) != (ends[..., 2] > 0)
-    a, b = starts[crossing], ends[crossing]
-    x, y, _ = segments((a + (b - a) * a[:, 2:] / (a[:, 2:] - b[:, 2:])).reshape(-1, 2, 3))
-    trace = {"name": "World", "mode": "lines", "x": packed(x), "y": packed(y), "hoverinfo": "skip"}
-    return trace | {"line": {"color": COLOURS["World"], "width": 1.5}}
 
 
 def _ellipses(centres: Floats, covariances: Floats) -> Floats:

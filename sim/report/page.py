@@ -12,7 +12,7 @@ import PIL.Image
 from autonomy.messages import DepthImage, Event, ThermalImage
 from sim.evaluation.exploration import ExplorationLog
 from sim.log import Log
-from sim.pictures import FARTHEST, Frame, picture_of
+from sim.pictures import FARTHEST, HEAT_KEY, Frame, picture_of
 from sim.report import charts
 from sim.report.atlas import AtlasView
 from sim.report.document import Figures, card, colour_key, table, write_document
@@ -21,6 +21,7 @@ from sim.report.flight_view import flight_view
 from sim.report.fusion import fusion_card
 from sim.report.plans import STATES, floor_plans, sort_links
 from sim.report.scenery import WorldPreview
+from sim.report.search import search_card
 from sim.report.series import Clock, Json
 from sim.report.verdict import checks_card, header, metrics_card
 from sim.report.wording import quantity
@@ -33,7 +34,7 @@ MAX_FRAMES = 12
 _FRAME_SIZE_PX = (752, 752)
 _ALBUMS: dict[type, tuple[str, str]] = {
     DepthImage: ("Depth", f" Red is near, blue is {FARTHEST:g} m, and black has no reading."),
-    ThermalImage: ("Heat", " Black is 10 °C or less, orange 35 °C, and yellow 100 °C."),
+    ThermalImage: ("Heat", f" {HEAT_KEY}"),
 }
 _JPEG_QUALITY = 85
 
@@ -49,6 +50,7 @@ def write_report(
             header(summary),
             checks_card(summary),
             page.flight(world_preview),
+            page.search(world_preview),
             page.exploration(),
             page.atlas(),
             page.fusion(world_preview),
@@ -140,6 +142,9 @@ class _Page:
 
     def fusion(self, world: WorldPreview | None) -> str:
         return fusion_card(self._log, self._clock, self._figures, world)
+
+    def search(self, world: WorldPreview | None) -> str:
+        return search_card(self._log, self._clock, self._figures, world)
 
     def frames(self) -> str:
         return "".join(self._album(name) for name in sorted({f.sensor for f in self._log.frames}))

@@ -12,6 +12,7 @@ from sim.evaluation.floors import FREE, OCCUPIED, UNKNOWN, Plan, Storey
 from sim.log import Track
 from sim.report.atlas import AtlasView
 from sim.report.charts import COLOURS, Chart
+from sim.report.scenery import WorldPreview
 from sim.report.series import LARGEST_DRAWN, Clock, Json, packed
 
 STATES = {OCCUPIED: "Occupied", FREE: "Free", UNKNOWN: "Unknown"}
@@ -111,6 +112,18 @@ def path_trace(name: str, track: Track, storey: Storey, clock: Clock) -> Json:
     }
 
 
+def walls_trace(world: WorldPreview, path: Track) -> Json:
+    """Where the world's faces cross the usual height of the flight."""
+    corners = np.asarray(world[0], float)[world[1]].reshape(-1, 3, 3)
+    starts = corners - (0, 0, float(np.median(path.position[:, 2])))
+    ends = np.roll(starts, 1, axis=1)
+    crossing = (starts[..., 2] > 0) != (ends[..., 2] > 0)
+    a, b = starts[crossing], ends[crossing]
+    x, y, _ = segments((a + (b - a) * a[:, 2:] / (a[:, 2:] - b[:, 2:])).reshape(-1, 2, 3))
+    trace = {"name": "World", "mode": "lines", "x": packed(x), "y": packed(y), "hoverinfo": "skip"}
+    return trace | {"line": {"color": COLOURS["World"], "width": 1.5}}
+
+
 def _links(name: str, view: AtlasView, rows: Ints, clock: Clock) -> Json:
     """A true closure joins two poses that are close together, so its ends are marked too."""
     x, y, _ = segments(view.link_ends()[rows])
@@ -134,16 +147,23 @@ def _image(plan: Plan) -> Json:
     picture = PIL.Image.fromarray(plan.cells[::-1])
     colours = (PIL.ImageColor.getrgb(COLOURS[STATES[state]]) for state in sorted(STATES))
     picture.putpalette([channel for colour in colours for channel in colour])
-    picture.save(png := io.BytesIO(), "PNG", bits=2)
+    return placed_picture(picture, plan.corner, plan.resolution, bits=2)
+
+
+def placed_picture(
+    picture: PIL.Image.Image, corner: tuple[float, float], resolution: float, **options: int
+) -> Json:
+    """Under a plan's lines, with its bottom left at `corner`. `options` are those of a PNG."""
+    picture.save(png := io.BytesIO(), "PNG", **options)
     return {
         "source": "data:image/png;base64," + base64.b64encode(png.getvalue()).decode("ascii"),
         "xref": "x",
         "yref": "y",
-        "x": plan.corner[0],
-        "y": plan.corner[1],
+        "x": corner[0],
+        "y": corner[1],
         "yanchor": "bottom",
-        "sizex": picture.width * plan.resolution,
-        "sizey": picture.height * plan.resolution,
+        "sizex": picture.width * resolution,
+        "sizey": picture.height * resolution,
         "sizing": "stretch",
         "layer": "below",
     }

@@ -1,5 +1,6 @@
 """From a scenario's file, what it extends, and overrides, to a checked `Scenario`."""
 
+import os
 from collections.abc import Mapping
 from copy import copy, deepcopy
 from pathlib import Path
@@ -13,7 +14,6 @@ from sim.formats.yaml_file import dump_yaml, read_yaml
 from sim.scenario.library import Kind, bundled, find
 from sim.scenario.problems import describe
 from sim.scenario.schema import DEFAULT_SEED, FORMAT_VERSION, Scenario
-from sim.starts.pose_file import locate_pose_file
 from sim.world.spec import WorldSpec
 
 MAX_EXTENDS = 20
@@ -72,7 +72,7 @@ def _read_with_parents(path: Path, children: tuple[Path, ...]) -> Tree:
     if path.resolve() in children or len(children) > MAX_EXTENDS:
         raise InputError(f"{path}: extends: goes in a circle, or over {MAX_EXTENDS} files deep")
     tree = _read_mapping(path)
-    locate_pose_file(tree, path.parent)
+    _locate_files(tree, path.parent)
     parent: Tree = {}
     if (name := tree.pop("extends", None)) is not None:
         parent_path = _find("scenario", name, path.parent, f"{path}: extends")
@@ -98,6 +98,14 @@ def _read_mapping(path: Path) -> Tree:
             "upgrade quadloop"
         )
     return tree
+
+
+def _locate_files(tree: Tree, folder: Path) -> None:
+    """Make the files that a scenario names, as it was written, paths from `folder`."""
+    start = tree.get("start")
+    for part in (start.get("path") if isinstance(start, dict) else None, tree.get("prior_map")):
+        if isinstance(part, dict) and isinstance(part.get("file"), str):
+            part["file"] = str(folder / os.path.expanduser(part["file"]))  # noqa: PTH111 (it never raises)
 
 
 def _with_names_expanded(tree: Tree, folder: Path, source: str) -> Tree:
@@ -138,7 +146,7 @@ def _located(key: str, value: Any, path: Path) -> Any:
     parts = key.split(".")
     for part in reversed(parts):
         value = {part: value}
-    locate_pose_file(value, path.parent)
+    _locate_files(value, path.parent)
     for part in parts:
         value = value[part]
     return value

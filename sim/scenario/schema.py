@@ -31,6 +31,7 @@ from sim.evaluation.metrics import METRICS
 from sim.sensors.fault_spec import SensorFault
 from sim.sensors.spec import CalibrationError, Origin, SensorSpec
 from sim.starts.spec import Carried, Standing, StartSpec
+from sim.survey import PriorMapSpec
 from sim.vehicle.faults import VehicleFault
 from sim.vehicle.spec import VehicleSpec, WindSpec
 from sim.world.spec import WorldSpec
@@ -93,11 +94,11 @@ class StackSpec(Settings):
     """The parts of the flight stack, by name."""
 
     estimator: Annotated[str, _one_of("estimator", ESTIMATORS)] = "fisheye-stereo"
-    """`fisheye-stereo`, `mono-vins`, `laser`, `fusion` or `mocap`."""
+    """`fisheye-stereo`, `mono-vins`, `laser`, `fusion`, `depth` or `mocap`."""
     estimator_options: dict[str, Any] = Field({}, validate_default=True)
     """The [estimator's own keys](#estimator-options)."""
     controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
-    """`geometric`."""
+    """`geometric`; or `stiff`, which holds its place in the eddies near walls."""
     slam: StrictBool | None = None
     """Close loops, on the laser or else on the cameras. If left out: with the `laser` estimator."""
     map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
@@ -169,6 +170,8 @@ class Scenario(Settings):
     )
     """By name. An estimator uses the first ones by name of the types that it needs."""
     calibration_error: CalibrationError = CalibrationError()
+    prior_map: Annotated[PriorMapSpec | None, BeforeValidator(switch)] = None
+    """A map for the `depth` estimator and the `search` step: `true`, or [its keys](#prior_map)."""
     stack: StackSpec = StackSpec()
     mission: list[AnyStep] = Field(min_length=1, max_length=MAX_STEPS)
     """The steps, in order."""

@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -34,14 +33,6 @@ def read_poses(path: Path) -> list[list[float]]:
     rows = np.column_stack([elapsed_ns / NS_PER_S, track.position, track.q_xyzw])
     poses: list[list[float]] = rows[kept].round(6).tolist()
     return poses
-
-
-def locate_pose_file(scenario: dict[str, Any], folder: Path) -> None:
-    """Make `start.path.file`, in a scenario as it was written, a path from `folder`."""
-    start = scenario.get("start")
-    path = start.get("path") if isinstance(start, dict) else None
-    if isinstance(path, dict) and isinstance(path.get("file"), str):
-        path["file"] = str(folder / os.path.expanduser(path["file"]))  # noqa: PTH111 (it never raises)
 
 
 def _read_track(path: Path) -> Track | None:

@@ -57,6 +57,8 @@ class Box(Settings):
     """Degrees anticlockwise about z. Default 0."""
     material: MaterialName = "concrete"
     """Default concrete."""
+    surveyed: bool = True
+    """`false` leaves it out of the survey that `prior_map` makes. Default true."""
 
 
 class Cylinder(Settings):
@@ -66,6 +68,8 @@ class Cylinder(Settings):
     """m."""
     material: MaterialName = "metal"
     """Default metal."""
+    surveyed: bool = True
+    """`false` leaves it out of the survey that `prior_map` makes. Default true."""
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:

@@ -14,6 +14,7 @@ from sim.world.forest import build_forest
 from sim.world.house import build_house
 from sim.world.lab import build_lab
 from sim.world.light import illuminate
+from sim.world.listing import R_world_ship, rolled
 from sim.world.materials import FOLIAGE, switched_off
 from sim.world.maze import build_maze, maze_walkers
 from sim.world.ring import build_ring
@@ -68,7 +69,7 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
     _add_solids(b, spec)
     lamps = (b.lamps if spec.lights else ()) + _added_lamps(spec)
     scene = b.scene(illuminate(spec, lamps, b.shelters, b.rng), seed)
-    return replace(
+    scene = replace(
         scene,
         materials=scene.materials if spec.lights else tuple(map(switched_off, scene.materials)),
         air_temperature=spec.air_temperature,
@@ -78,8 +79,10 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
             if region.density > 0
         ),
         fires=tuple(map(flames, spec.fires)),
-        people=_people(spec, scene, seed),
     )
+    if isinstance(spec, Ship) and spec.list_deg:
+        scene = rolled(scene, R_world_ship(spec))
+    return replace(scene, people=_people(spec, scene, seed))
 
 
 def _build_custom(b: Builder, spec: Custom) -> None:

@@ -32,7 +32,7 @@ _STEEL = "painted_steel"
 def build_ship(b: Builder, spec: Ship) -> None:
     if spec.blank_walls:
         b = b.with_blank_walls({_STEEL: "blank_steel"})
-    _hull(b, spec.length)
+    _hull(b, spec.length, spec.bypass)
     for x in spec.bulkhead_positions:
         _bulkhead(b.at(x, 0, 0, 90))
     faces = [around(x, _PLATE) for x in spec.bulkhead_positions]
@@ -42,23 +42,29 @@ def build_ship(b: Builder, spec: Ship) -> None:
     for start, end in sections:
         count = max(int((end - start) / _CROSSING_SPACING), int((start, end) == longest))
         crossings = np.linspace(start, end, count + 2)[1:-1].tolist()
+        if spec.bypass:
+            crossings = [x for x in spec.bypass if start < x < end]
         for x in crossings:
-            for yaw_deg in (90, -90):
-                _cross_corridor(b.at(x, 0, 0, yaw_deg))
+            _cross_corridor(b.at(x, 0, 0, 90), is_shut=not spec.bypass)
+            _cross_corridor(b.at(x, 0, 0, -90), is_shut=True)
         mouths = [around(x, 2 * (_HALF_WIDTH + _PLATE)) for x in crossings]
         for block in remainder((start, end), mouths):
             rooms = _block(b, block, rooms)
         _overhead(b, (start, end))
+    if spec.bypass:
+        _passage(b.at(0, _HALF_BEAM + _PLATE + _HALF_WIDTH), spec.bypass)
 
 
-def _hull(b: Builder, length: float) -> None:
+def _hull(b: Builder, length: float, bypass: Span | None) -> None:
     x, y = (_START - _PLATE, length + _PLATE), around(0, 2 * (_HALF_BEAM + _PLATE))
-    b.enclose(x, y, _HEIGHT)
+    b.enclose(x, (y[0], y[1] + (2 * _HALF_WIDTH + _PLATE if bypass else 0)), _HEIGHT)
     b.box(x, y, (-0.1, 0), "tread_plate")
     b.box(x, y, (DECK_HEAD, DECK_HEAD + 0.1), _STEEL)
     sides = room_sides(b, (_START, length), (-_HALF_BEAM, _HALF_BEAM))
     for side in sides:
-        side.frame.box((0, side.length + _PLATE), (-_PLATE, 0), _HEIGHT, _STEEL)
+        mouths = [around(length - x, 2 * _HALF_WIDTH) for x in bypass or () if side is sides[2]]
+        for span in remainder((0, side.length + _PLATE), mouths):
+            side.frame.box(span, (-_PLATE, 0), _HEIGHT, _STEEL)
     for end in sides[1::2]:
         fittings.door_leaf(end.frame.dressing, _HALF_BEAM)
 
@@ -68,14 +74,29 @@ def _bulkhead(b: Builder) -> None:
     wall(b, (-_HALF_BEAM, _HALF_BEAM), y, _HEIGHT, _STEEL, [fittings.doorway(b, 0, y)])
 
 
-def _cross_corridor(b: Builder) -> None:
-    """One arm, along +x from the centre line of the main corridor to a shut door in the hull."""
+def _passage(b: Builder, crossings: Span) -> None:
+    """A corridor outside the rooms, along x round y = 0, from one cross corridor to the other."""
+    first, last = crossings[0] - _HALF_WIDTH, crossings[1] + _HALF_WIDTH
+    x, y = (first - _PLATE, last + _PLATE), (-_HALF_WIDTH, _HALF_WIDTH + _PLATE)
+    b.box(x, y, (-0.1, 0), "tread_plate")
+    b.box(x, y, (DECK_HEAD, DECK_HEAD + 0.1), _STEEL)
+    b.box((first, last), (_HALF_WIDTH, y[1]), _HEIGHT, _STEEL)
+    for end in ((x[0], first), (last, x[1])):
+        b.box(end, y, _HEIGHT, _STEEL)
+    _dress_wall(b.at(last, _HALF_WIDTH, 0, 180), (0, last - first))
+    _dress_wall(b.at(0, -_HALF_WIDTH), (first + 2 * _HALF_WIDTH, last - 2 * _HALF_WIDTH))
+    _overhead(b, (first, last))
+
+
+def _cross_corridor(b: Builder, is_shut: bool) -> None:
+    """One arm, along +x from the centre line of the main corridor to the hull."""
     start = _HALF_WIDTH
     length = _HALF_BEAM - start
     for face in (b.at(start, -_HALF_WIDTH), b.at(_HALF_BEAM, _HALF_WIDTH, 0, 180)):
         face.box((0, length), (-_PLATE, 0), _HEIGHT, _STEEL)
         _dress_wall(face, (0.1, length - 0.1))
-    fittings.door_leaf(b.dressing.at(_HALF_BEAM, 0, 0, 90), 0)
+    if is_shut:
+        fittings.door_leaf(b.dressing.at(_HALF_BEAM, 0, 0, 90), 0)
     fittings.deck_light(b, start + length / 2, 0, 0.8, 3.5)
     fittings.pipe_run(b, (start, _HALF_BEAM), 0.3, 2.2, 0.04, "red_pipe")
     fittings.cable_run(b, (start, _HALF_BEAM), -0.3, 2.25)

@@ -1,7 +1,7 @@
 """What a user can say about a world. The origin of every bundled type is free floor at z = 0."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -42,6 +42,8 @@ MAX_CORRIDOR_LENGTH = 400.0
 """m, over all floors of a building."""
 BULKHEAD_SPACING = 1.5
 """m. The least distance from a bulkhead to the next, and to the corridor's ends."""
+CROSSING_ROOM = 1.0
+"""m. The least distance from the middle of a cross corridor to a bulkhead."""
 START_CLEARANCE = 1.0
 """m. The least distance from a bulkhead, or from a forest's edge, to the origin."""
 
@@ -155,6 +157,12 @@ class Ship(Indoors):
     bulkheads: Annotated[tuple[Coordinate, ...], Field(max_length=40)] | None = None
     """m. Each x at which a bulkhead with a 66 cm doorway and a sill crosses the corridor.
     Default one, 2 m before the end: x = 22."""
+    bypass: tuple[Coordinate, Coordinate] | None = None
+    """m. The x of two cross corridors, in place of the usual ones, that a passage along the port
+    side joins. Default none."""
+    list_deg: Annotated[Number, Field(ge=-15, le=15)] = 0.0
+    """Degrees by which the ship and all that is in it roll about the x axis; above 0, the port
+    side (+y) is up. Default 0."""
 
     @property
     def bulkhead_positions(self) -> list[float]:
@@ -174,6 +182,24 @@ class Ship(Indoors):
                 raise ValueError(
                     f"bulkheads: {before:g} and {after:g} are too close; "
                     f"keep them {BULKHEAD_SPACING:g} m apart"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _bypass_fits(self) -> Self:
+        if self.bypass is None:
+            return self
+        first, last = self.bypass
+        if not (0 <= first <= last - CROSSING_ROOM * 2 and last <= self.length - CROSSING_ROOM):
+            raise ValueError(
+                f"bypass: give two rising x from 0 to {self.length - CROSSING_ROOM:g}, "
+                f"at least {2 * CROSSING_ROOM:g} m apart"
+            )
+        for x, bulkhead in product(self.bypass, self.bulkhead_positions):
+            if abs(x - bulkhead) < CROSSING_ROOM:
+                raise ValueError(
+                    f"bypass: {x:g} is within {CROSSING_ROOM:g} m of the bulkhead at {bulkhead:g}; "
+                    "move one of them"
                 )
         return self
 

@@ -1,0 +1,1 @@
+"""Navigation on depth images alone (Fang et al. 2016, §4). See docs/methods/depth.md."""

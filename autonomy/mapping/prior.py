@@ -1,0 +1,49 @@
+"""A map that the stack is handed before it flies. It is apart, so that naming it compiles nothing."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from autonomy.arrays import Floats
+
+if TYPE_CHECKING:
+    from autonomy.mapping.nearest import NearestField
+
+MAX_VOXELS = 16_000_000
+MAX_CELLS = 150_000_000
+"""In the box round the voxels. Each takes 8 bytes while the field is built, and 4 after."""
+MARGIN = 8
+"""Cells round that box, which is also how far the field reaches."""
+
+
+@dataclass(frozen=True, eq=False)
+class PriorMap:
+    """Its frame is the world's, except that it may list: roll about their common x axis."""
+
+    points: Floats
+    """(n, 3) the centres of the occupied voxels, m."""
+    resolution: float
+    """Their side, m."""
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.points) <= MAX_VOXELS:
+            raise ValueError(f"has {len(self.points):,} occupied voxels, not 1 to {MAX_VOXELS:,}")
+        check_extent(np.ptp(self.points, axis=0), self.resolution)
+
+    @cached_property
+    def field(self) -> "NearestField":
+        from autonomy.mapping.prior_field import field_of
+
+        return field_of(self)
+
+
+def check_extent(size: Floats, resolution: float) -> None:
+    """Raise `ValueError` if a map of `size` (3,) would need too many cells."""
+    if not np.prod(size / resolution + 2 * MARGIN + 1) <= MAX_CELLS:
+        x, y, z = size.tolist()
+        raise ValueError(
+            f"spans {x:.4g} × {y:.4g} × {z:.4g} m, which at {resolution:g} m is over the limit of "
+            f"{MAX_CELLS:,} cells; crop it, or use a coarser resolution"
+        )

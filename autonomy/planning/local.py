@@ -1,0 +1,104 @@
+"""The local planner: the library's best path, then CHOMP, then minimum snap (Fang et al., §5.3)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.mapping.nearest import NearestField
+from autonomy.planning import chomp
+from autonomy.planning.footprint import gaps
+from autonomy.planning.snap_timing import timed_curve
+from autonomy.planning.trajectory import YAW, Trajectory, evaluate
+
+TRIES = 5
+"""So many of the library's best paths are optimised, until one is free all the way."""
+SEGMENTS, SHORTEST_SEGMENT = 5, 0.2
+"""Of the curve; and m."""
+SHORTEST_PATH = 0.03
+"""m."""
+STOP_SHORT = 0.55
+"""m before the place where a path is blocked. From there the camera still sees what blocks it."""
+CHECK_SPACING, CHECK_PERIOD = 0.04, 0.04
+"""m along a path, and s along a curve."""
+KEPT_SHARE = 0.5
+"""Of the clearance, which a curve must keep. The rest is for its rounding, and for noise."""
+CREEP, GAP_SPEED = 0.3, 5.0
+"""m/s with nothing to spare, and what it may add for each metre of gap."""
+
+
+class Rules(NamedTuple):
+    spheres: Floats
+    """(m, 4) of the vehicle's footprint."""
+    clearance: float
+    """m."""
+    speed: float
+    acceleration: float
+
+
+def plan(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Trajectory | None:
+    """From the reference `start` to rest, as near to the pose `goal` as is free; None for no move."""
+    path = free_path(field, start[0], goal, rules)
+    if path is None:
+        return None
+    curve = curve_along(field, start, path, rules)
+    return curve if is_free(field, curve, 0.0, rules) else None
+
+
+def free_path(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Floats | None:
+    """Poses (n, 4) from the pose `start`."""
+    problem = chomp.Problem(field, rules.spheres, goal, math.dist(start[:YAW], goal[:YAW]))
+    guesses, best = chomp.library(start, goal), start[None]
+    for guess in guesses[np.argsort(chomp.costs(problem, guesses), kind="stable")[:TRIES]]:
+        path = chomp.optimised(problem, guess)
+        path = spaced(path, math.ceil(length_of(path) / CHECK_SPACING) + 1)
+        room = gaps(field, rules.spheres, path)
+        blocked = np.flatnonzero(room < min(rules.clearance, room[0] - 0.005))
+        if not len(blocked):
+            best = path
+            break
+        path = path[: max(blocked[0] - round(STOP_SHORT / CHECK_SPACING), 1)]
+        if math.dist(path[-1, :YAW], goal[:YAW]) < math.dist(best[-1, :YAW], goal[:YAW]) - 0.1:
+            best = path
+    return best if length_of(best) >= SHORTEST_PATH else None
+
+
+def curve_along(field: NearestField, start: Floats, path: Floats, rules: Rules) -> Trajectory:
+    """Through a few poses of `path` (n, 4), and slower where there is less room."""
+    count = min(max(int(length_of(path) / SHORTEST_SEGMENT), 1), SEGMENTS)
+    samples = spaced(path, 8 * count + 1)
+    room = gaps(field, rules.spheres, samples[1:]).reshape(count, -1).min(axis=1)
+    speeds = np.minimum(CREEP + GAP_SPEED * np.maximum(room, 0.0), rules.speed)
+    return timed_curve(start, samples[8::8], speeds, rules.acceleration)
+
+
+def is_free(field: NearestField, curve: Trajectory, elapsed: float, rules: Rules) -> bool:
+    """Of the rest of a curve. One that is already too near a surface may still leave."""
+    times = np.arange(elapsed, max(curve.duration, elapsed) + CHECK_PERIOD, CHECK_PERIOD)
+    room = gaps(field, rules.spheres, poses_at(curve, times))
+    return bool(room.min() >= min(KEPT_SHARE * rules.clearance, room[0] - 0.005))
+
+
+def poses_at(curve: Trajectory, times: Floats) -> Floats:
+    return np.hstack([evaluate(part, times)[:, 0] for part in (curve.position, curve.yaw)])
+
+
+def length_of(path: Floats) -> float:
+    return float(lengths_along(path)[-1])
+
+
+def lengths_along(path: Floats) -> Floats:
+    """(n,) m from the first of the places or poses `path`."""
+    return np.append(0.0, np.linalg.norm(np.diff(path[:, :YAW], axis=0), axis=1).cumsum())
+
+
+def spaced(path: Floats, count: int) -> Floats:
+    """So many rows at even distances along `path`, from end to end."""
+    lengths = lengths_along(path)
+    return along(path, lengths, np.linspace(0, lengths[-1], count))
+
+
+def along(path: Floats, lengths: Floats, wanted: Floats) -> Floats:
+    """The rows of `path` at the distances `wanted`, given its `lengths_along`."""
+    return np.column_stack([np.interp(wanted, lengths, axis) for axis in path.T])

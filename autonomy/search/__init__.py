@@ -1,0 +1,1 @@
+"""Finding fire, people and smoke (Fang et al. 2016, §6). See docs/methods/search.md."""

@@ -1,0 +1,160 @@
+"""Watches the cameras through a flight, and keeps what it finds on the prior map."""
+
+import math
+
+import numpy as np
+
+from autonomy.arrays import Floats
+from autonomy.calibration import Calibration, CameraCalibration, ThermalCalibration
+from autonomy.estimation.depth.odometry import the_depth_camera
+from autonomy.geometry import se3, vec3
+from autonomy.geometry.lenses import Lens
+from autonomy.mapping.nearest import NearestField
+from autonomy.mapping.prior_field import cast
+from autonomy.messages import ColourImage, DepthImage, Event, Image, Message, ThermalImage
+from autonomy.search.record import SMOKY, Kind, SearchRecord, SmokeReading, TemperatureMap
+from autonomy.search.sightings import FIRE_TEMPERATURE, Frame, Sighting, fires_in, people_in
+from autonomy.search.smoke import MAX_RANGE, smoke_density
+from autonomy.search.targets import Target, assign
+
+NAME = "lookout"
+
+MAX_SIGHTING_SIGMA = 1.0
+"""m. A vaguer sighting could be of any fire along its bearing."""
+DEPTH_COLUMNS, PAIRED_NS = 100, 70_000_000
+"""People are sought among about so many columns of a depth image, taken within so long."""
+AIR_WARMING = 0.02
+"""K. The air is taken to be at the lowest median of any image, plus this for each since."""
+CELL, HEAT_COLUMNS, HEAT_RANGE = 0.2, 32, 5.0
+"""The temperature map: m to a cell, the columns of an image that go in, and m to the farthest."""
+OVERHEAD = 0.7
+"""m above the camera. Lamps and pipes up there would hide the deck on the map."""
+SMOKE_PERIOD_NS, SMOKE_COLUMNS, SMOKE_RUN = 450_000_000, 12, 3
+"""Smoke is judged so often, with so many columns of rays; and reported after so many alike."""
+
+
+class _Rays:
+    """A sparse grid of a lens's pixels."""
+
+    def __init__(self, lens: Lens, columns: int) -> None:
+        stride = max(lens.width // columns, 1)
+        self._chosen = (slice(stride // 2, None, stride),) * 2
+        rays = lens.pixel_rays()[self._chosen]
+        self._known = np.isfinite(rays[..., 0])
+        self.directions = rays[self._known]
+
+    def of(self, image: np.ndarray) -> Floats:
+        return np.asarray(image[self._chosen][self._known], float)
+
+
+class Lookout:
+    """Uses the first thermal, depth and other camera by name, or else the depth camera's colour."""
+
+    def __init__(self, calibration: Calibration, field: NearestField) -> None:
+        self.events: list[Event] = []
+        self._field, self._depth = field, the_depth_camera(calibration)
+        self._thermal = next(iter(calibration.of_type(ThermalCalibration).items()), None)
+        self._visual = next(iter(calibration.of_type(CameraCalibration).items()), self._depth)
+        self.sensors = {part[0] for part in (self._depth, self._thermal, self._visual) if part}
+        self._depth_rays = _Rays(self._depth[1].lens, DEPTH_COLUMNS)
+        self._smoke_rays = _Rays(self._visual[1].lens, SMOKE_COLUMNS)
+        self._heat_rays = _Rays(self._thermal[1].lens, HEAT_COLUMNS) if self._thermal else None
+        self._last_depth: tuple[DepthImage, Floats] | None = None
+        self._targets: list[Target] = []
+        self._smoke: list[SmokeReading] = []
+        self._air, self._in_smoke, self._has_seen_fire = math.inf, False, False
+        cells = np.ceil(np.array(field.keys.shape[:2]) * field.resolution / CELL).astype(int) + 1
+        self._temperatures = TemperatureMap(field.low[:2], CELL, np.full(cells, np.nan))
+
+    def process(self, message: Message, T_map_body: Floats) -> None:
+        if isinstance(message, ThermalImage) and self._thermal:
+            camera = self._thermal[1]
+            T_map_cam = T_map_body @ camera.mount
+            self._look(Frame(message.stamp_ns, message.temperature, camera.lens, T_map_cam))
+        elif isinstance(message, DepthImage):
+            self._last_depth = message, T_map_body
+        if message.sensor == self._visual[0]:
+            assert isinstance(message, DepthImage | Image | ColourImage)
+            self._judge_smoke(message, T_map_body @ self._visual[1].mount)
+
+    def fires(self) -> list[Floats]:
+        """The places of those that it has reported."""
+        return [t.position for t in self._targets if t.is_placed and t.kind == "fire"]
+
+    def record(self) -> SearchRecord:
+        findings = [target.finding() for target in self._targets if target.is_placed]
+        return SearchRecord(findings, self._smoke, self._temperatures if self._thermal else None)
+
+    def account(self) -> str:
+        """What it has found so far, in words."""
+        kinds = [finding.kind for finding in self.record().findings]
+        fires, people = kinds.count("fire"), kinds.count("person")
+        found = (
+            f"{fires} fire{'s' * (fires != 1)} and {people} {'person' if people == 1 else 'people'}"
+        )
+        return f"report: {found} placed" if self._thermal else "report: it has no thermal camera"
+
+    def _look(self, frame: Frame) -> None:
+        median = float(np.median(frame.temperature[::4, ::4]))
+        self._air = min(median, self._air + AIR_WARMING)
+        for sighting in fires_in(frame, self._field):
+            if sighting.sigma <= MAX_SIGHTING_SIGMA:
+                self._note("fire", sighting)
+        if not self._has_seen_fire and frame.temperature.max() > FIRE_TEMPERATURE:
+            self._has_seen_fire = True
+            self._tell(frame.stamp_ns, f"something over {FIRE_TEMPERATURE:g} °C is in view")
+        if self._last_depth and abs(self._last_depth[0].stamp_ns - frame.stamp_ns) <= PAIRED_NS:
+            for sighting in people_in(
+                frame, self._points(*self._last_depth), self._air, self._field
+            ):
+                self._note("person", sighting)
+        self._map_temperatures(frame)
+
+    def _points(self, image: DepthImage, T_map_body: Floats) -> Floats:
+        depths, rays = self._depth_rays.of(image.depth), self._depth_rays.directions
+        points = (rays * (depths / rays[:, 2])[:, None])[depths > 0]
+        return se3.apply(T_map_body @ self._depth[1].mount, points)
+
+    def _note(self, kind: Kind, sighting: Sighting) -> None:
+        placed = sum(target.is_placed for target in self._targets)
+        target = assign(self._targets, kind, sighting)
+        if sum(target.is_placed for target in self._targets) > placed:
+            x, y, _ = target.position.tolist()
+            self._tell(sighting.stamp_ns, f"a {kind} at ({x:z.1f}, {y:z.1f})")
+        if kind == "fire" and target.is_placed:
+            self._warm(target.position[None], np.array([sighting.temperature]))
+
+    def _map_temperatures(self, frame: Frame) -> None:
+        """Flames are left out, or they would be painted on the wall behind them."""
+        assert self._heat_rays
+        origin, temperatures = frame.T_map_cam[:3, 3], self._heat_rays.of(frame.temperature)
+        directions = self._heat_rays.directions @ frame.T_map_cam[:3, :3].T
+        ranges = cast(self._field, origin, directions, HEAT_RANGE)
+        chosen = np.isfinite(ranges) & (temperatures <= FIRE_TEMPERATURE)
+        offsets = directions[chosen] * ranges[chosen, None]
+        low = offsets[:, 2] <= OVERHEAD
+        self._warm(origin + offsets[low], temperatures[chosen][low])
+
+    def _warm(self, places: Floats, temperatures: Floats) -> None:
+        corner, side, cells = self._temperatures
+        at = np.floor((places[:, :2] - corner) / side).astype(int)
+        inside = ((at >= 0) & (at < cells.shape)).all(axis=1)
+        np.fmax.at(cells, tuple(at[inside].T), temperatures[inside])
+
+    def _judge_smoke(self, image: DepthImage | Image | ColourImage, T_map_cam: Floats) -> None:
+        pixels = image.colour if isinstance(image, DepthImage) else image.pixels
+        too_soon = self._smoke and image.stamp_ns - self._smoke[-1].stamp_ns < SMOKE_PERIOD_NS
+        if too_soon or not pixels.size:
+            return
+        origin, directions = T_map_cam[:3, 3], self._smoke_rays.directions @ T_map_cam[:3, :3].T
+        grey = pixels if pixels.ndim == 2 else pixels[..., 1]
+        density = smoke_density(grey, cast(self._field, origin, directions, MAX_RANGE))
+        self._smoke.append(SmokeReading(image.stamp_ns, vec3.of(origin), density))
+        run = np.array([reading.density for reading in self._smoke[-SMOKE_RUN:]])
+        if len(run) == SMOKE_RUN and (run < SMOKY / 2 if self._in_smoke else run >= SMOKY).all():
+            self._in_smoke = not self._in_smoke
+            news = "smoke" if self._in_smoke else "clear air"
+            self._tell(image.stamp_ns, f"{news} in view from ({origin[0]:z.1f}, {origin[1]:z.1f})")
+
+    def _tell(self, stamp_ns: int, text: str) -> None:
+        self.events.append(Event(stamp_ns, NAME, text))

@@ -1,0 +1,23 @@
+"""Smoke, from how little contrast a picture has for how far it should see."""
+
+import math
+
+import numpy as np
+
+from autonomy.arrays import Bytes, Floats
+
+CLEAR_CONTRAST = 0.5
+"""The σ of the grey levels over their mean, in clear air."""
+DARK = 30.0
+"""The mean grey level under which contrast tells nothing."""
+MIN_RANGE, MAX_RANGE = 1.3, 5.0
+"""m. A view that is nearer on average may be of one bare wall; and no ray counts as farther."""
+
+
+def smoke_density(pixels: Bytes, ranges: Floats) -> float:
+    """1/m, by Koschmieder's law; NaN if it cannot tell. `ranges` are the map's, over the view."""
+    mean, distance = float(pixels.mean()), float(np.minimum(ranges, MAX_RANGE).mean())
+    if mean < DARK or distance < MIN_RANGE:
+        return math.nan
+    contrast = max(float(pixels.std()), 1.0) / mean
+    return max(math.log(CLEAR_CONTRAST / contrast), 0.0) / distance
