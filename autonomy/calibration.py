@@ -57,6 +57,10 @@ class DepthCalibration(Mounted):
     min_range: float = 0.5
     max_range: float = 5.0
     """m along the axis."""
+    readout_time: NonNegative = 0.0
+    """s from the top row to the bottom one. An image's stamp is that of its middle row."""
+    warp: NonNegative = 0.0
+    """The σ of an error in 1 / depth that is fixed to the image and smooth across it, 1/m."""
 
 
 class ThermalCalibration(Mounted):

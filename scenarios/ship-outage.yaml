@@ -4,7 +4,7 @@ extends: ship-dark
 sensors: {flow0: null, thermal0: null, cam0: null}
 mission:
   - takeoff: {height: 1.1}
-  - search: {position: [14, 0, 1.1], come_back: false}
+  - search: {position: [17, 0, 1.1], come_back: false}
   - land
 faults:
   - {sensor: depth0, kind: blackout, start: 9, duration: 3}

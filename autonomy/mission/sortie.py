@@ -55,7 +55,7 @@ class Halt(Enum):
     ARRIVED = "it has arrived"
     STUCK = "the way is blocked"
     FIRE = "a fire is in the way"
-    SMOKE = "the depth camera sees nothing there"
+    SMOKE = "the depth camera sees nothing ahead"
     BLIND = "the depth camera stays blind"
 
 
@@ -101,7 +101,9 @@ class Sortie:
         for _ in range(MAX_ROUTES):
             if (legs := self._plan.legs(self._place(), goal)) is None:
                 return (
-                    f"{why}, and no other leads there" if why else "no way leads there in the map"
+                    f"{why}, and no other way leads there"
+                    if why
+                    else "no way leads there in the map"
                 )
             self._tell(f"a new route, {sum(leg.left for leg in legs):.1f} m long")
             for leg in legs:
@@ -113,7 +115,7 @@ class Sortie:
             if halt is Halt.BLIND:
                 self.must_land = True
                 return halt.value
-            why = Halt.STUCK.value
+            why = halt.value
             self._tell(f"{halt.value}, at ({self._place()[0]:.1f}, {self._place()[1]:z.1f})")
         return f"{MAX_ROUTES} routes in a row were blocked"
 

@@ -71,11 +71,6 @@ class DepthGrid:
         _reduce(self.straightened(depth), self.block, self._stride, cells)
         return cells
 
-    def points(self, cells: Floats) -> Floats:
-        """(n, 3) of the known cells, in the camera's frame."""
-        known = np.isfinite(cells)
-        return np.asarray(self.rays[known] / cells[known, None])
-
     def normals(self, fitted: Floats) -> Floats:
         """(rows, columns, 3) of `planes`: unit vectors that point away from the camera."""
         x, y = fitted[..., ALONG_U] * self.intrinsics.fx, fitted[..., ALONG_V] * self.intrinsics.fy

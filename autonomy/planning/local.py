@@ -18,6 +18,8 @@ SEGMENTS, SHORTEST_SEGMENT = 5, 0.2
 """Of the curve; and m."""
 SHORTEST_PATH = 0.03
 """m."""
+MAX_DETOUR = 0.15
+"""m by which a curve may be longer than its path. It overshoots one that is too short to stop in."""
 STOP_SHORT = 0.55
 """m before the place where a path is blocked. From there the camera still sees what blocks it."""
 CHECK_SPACING, CHECK_PERIOD = 0.04, 0.04
@@ -43,7 +45,9 @@ def plan(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Traj
     if path is None:
         return None
     curve = curve_along(field, start, path, rules)
-    return curve if is_free(field, curve, 0.0, rules) else None
+    flown = length_of(poses_at(curve, np.linspace(0, curve.duration, 30)))
+    follows = flown <= length_of(path) + MAX_DETOUR
+    return curve if follows and is_free(field, curve, 0.0, rules) else None
 
 
 def free_path(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Floats | None:

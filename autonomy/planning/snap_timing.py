@@ -16,10 +16,17 @@ SHORTEST = 0.15
 SPEED_SLACK = 1.05
 """By this factor the curve may pass its highest speed."""
 ATTEMPTS, ITERATIONS = 4, 15
+GENTLE_SHARE = 0.5
+"""Of the acceleration, in the first guess."""
+MAX_STRETCH = 1.6
+"""Of a duration over its guess. Beyond lie minima in which the curve turns back or makes loops."""
+LONGEST_STEP = 0.25
+"""Of a duration's logarithm."""
 SETTLED = 1e-3
 """s. The descent ends with a step that gains less."""
 
 _SCALE = np.array([1.0, 1.0, 1.0, LEVER])
+_PIECES = 8  # Of a segment, in the first guess.
 _NUDGE = 1e-3  # Of the logarithm of a duration.
 
 
@@ -31,11 +38,12 @@ def timed_curve(start: Floats, poses: Floats, speeds: Floats, acceleration: floa
     """
     points = np.vstack([start[0], poses])
     lengths = np.linalg.norm(np.diff(points * _SCALE, axis=0), axis=1)
-    least, weight = np.maximum(lengths / speeds, SHORTEST), SNAP_WEIGHT
     state = np.vstack([np.zeros(4), start[1:SNAP]]) * _SCALE
     speed_now, pull_now = np.linalg.norm(start[1:3, :YAW], axis=1)
+    guess, weight = _guessed_durations(lengths, speeds, speed_now, acceleration), SNAP_WEIGHT
+    least = np.minimum(np.maximum(lengths / speeds, SHORTEST), guess)
     for _ in range(ATTEMPTS):
-        durations = _best_durations((points - points[0]) * _SCALE, state, least, weight)
+        durations = _best_durations((points - points[0]) * _SCALE, state, least, guess, weight)
         spline = solve(points, durations, SNAP, start[1:SNAP])
         motion = evaluate(spline, np.linspace(0, durations.sum(), 40), 3)[:, 1:, :YAW]
         speed, pull = np.linalg.norm(motion, axis=2).max(axis=0)
@@ -46,22 +54,45 @@ def timed_curve(start: Floats, poses: Floats, speeds: Floats, acceleration: floa
     return Trajectory(select(spline, slice(YAW)), select(spline, slice(YAW, None)))
 
 
+def _guessed_durations(
+    lengths: Floats, speeds: Floats, speed: float, acceleration: float
+) -> Floats:
+    """Those of a flight that begins at `speed`, changes it gently, and stops at the end."""
+    steps = np.repeat(np.maximum(lengths, 1e-3) / _PIECES, _PIECES)
+    gone, gentle = np.cumsum(steps) - steps / 2, 2 * GENTLE_SHARE * acceleration
+    squares = np.repeat(speeds, _PIECES) ** 2
+    ends = np.append(squares + gentle * gone, gentle * steps.sum())
+    squares = np.minimum.accumulate(ends[::-1])[:0:-1] - gentle * gone
+    squares = np.minimum(squares, speed**2 + gentle * gone)
+    braking = max(gentle, speed**2 / steps.sum())
+    squares = np.maximum(squares, speed**2 - braking * gone)
+    return np.maximum((steps / np.sqrt(squares)).reshape(-1, _PIECES).sum(axis=1), SHORTEST)
+
+
 @kernel
-def _best_durations(offsets: Floats, state: Floats, least: Floats, weight: float) -> Floats:
+def _best_durations(
+    offsets: Floats, state: Floats, least: Floats, guess: Floats, weight: float
+) -> Floats:
     """Eq. 25, by Levenberg and Marquardt's damping of Newton steps in the durations' logarithms."""
-    count, floor = len(least), np.log(least)
-    x = floor + 0.1
-    x[-1] += 0.7  # It has to stop.
-    damping = 1.0
+    count, floor, ceiling = (
+        len(least),
+        np.log(least),
+        np.log(np.maximum(guess, least) * MAX_STRETCH),
+    )
+    ceiling[-1] = np.log(np.exp(ceiling[-1]) + 1.0)
+    x = np.maximum(np.log(guess), floor)
+    damping = 0.3
     for _ in range(ITERATIONS):
         cost, gradient, hessian = _expansion(offsets, state, x, weight)
         for i in range(count):
-            if x[i] <= floor[i] and gradient[i] > 0:
+            if x[i] <= floor[i] if gradient[i] > 0 else x[i] >= ceiling[i]:
                 gradient[i], hessian[i], hessian[:, i] = 0.0, 0.0, 0.0
+        curvatures, axes = np.linalg.eigh(hessian)
         gain, trial = -1.0, x
         while not gain >= 0 and damping < 1e9:
-            step = np.linalg.solve(hessian + damping * np.eye(count), gradient)
-            trial = np.maximum(x - step, floor)
+            step = axes @ (gradient @ axes / (np.abs(curvatures) + damping))
+            trial = x - step / max(np.abs(step).max() / LONGEST_STEP, 1.0)
+            trial = np.minimum(np.maximum(trial, floor), ceiling)
             gain = cost - _cost(offsets, state, trial, weight)
             damping *= 0.3 if gain >= 0 else 5.0
         if gain >= 0:

@@ -108,5 +108,11 @@ def _straightened(way: Ints, room: Floats, comfort: float) -> Ints:
     while (first := corners[-1]) < len(way) - 1:
         stride = max((len(way) - first) // 200, 1)
         ends = range(len(way) - 1, first + 1, -stride)
-        corners.append(next((last for last in ends if will_do(first, last)), first + 1))
+        farthest = next((last for last in ends if will_do(first, last)), first + 1)
+        if farthest < len(way) - 1:
+            # It turns best at a junction, where there is most room.
+            near = range(farthest, max(farthest - round(2 * comfort), first), -1)
+            ends_there = [last for last in near if last == farthest or will_do(first, last)]
+            farthest = max(ends_there, key=lambda last: round(room[tuple(way[last])]))
+        corners.append(farthest)
     return way[corners]

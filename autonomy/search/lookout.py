@@ -29,6 +29,8 @@ CELL, HEAT_COLUMNS, HEAT_RANGE = 0.2, 32, 5.0
 """The temperature map: m to a cell, the columns of an image that go in, and m to the farthest."""
 OVERHEAD = 0.7
 """m above the camera. Lamps and pipes up there would hide the deck on the map."""
+WHOLE_DEPTH = 0.6
+"""The share of its pixels with which a depth image stands for the whole view."""
 SMOKE_PERIOD_NS, SMOKE_COLUMNS, SMOKE_RUN = 450_000_000, 12, 3
 """Smoke is judged so often, with so many columns of rays; and reported after so many alike."""
 
@@ -148,13 +150,24 @@ class Lookout:
             return
         origin, directions = T_map_cam[:3, 3], self._smoke_rays.directions @ T_map_cam[:3, :3].T
         grey = pixels if pixels.ndim == 2 else pixels[..., 1]
-        density = smoke_density(grey, cast(self._field, origin, directions, MAX_RANGE))
+        ranges = self._measured_ranges()
+        ranges = cast(self._field, origin, directions, MAX_RANGE) if ranges is None else ranges
+        by_a_fire = any(math.dist(fire, origin) < MAX_RANGE for fire in self.fires())
+        density = math.nan if by_a_fire else smoke_density(grey, ranges)
         self._smoke.append(SmokeReading(image.stamp_ns, vec3.of(origin), density))
         run = np.array([reading.density for reading in self._smoke[-SMOKE_RUN:]])
         if len(run) == SMOKE_RUN and (run < SMOKY / 2 if self._in_smoke else run >= SMOKY).all():
             self._in_smoke = not self._in_smoke
             news = "smoke" if self._in_smoke else "clear air"
             self._tell(image.stamp_ns, f"{news} in view from ({origin[0]:z.1f}, {origin[1]:z.1f})")
+
+    def _measured_ranges(self) -> Floats | None:
+        """Unlike the map's, they end on what is new. None if too many are missing."""
+        if self._last_depth is None:
+            return None
+        depths = self._depth_rays.of(self._last_depth[0].depth)
+        ranges = (depths / self._depth_rays.directions[:, 2])[depths > 0]
+        return ranges if len(ranges) >= WHOLE_DEPTH * len(depths) else None
 
     def _tell(self, stamp_ns: int, text: str) -> None:
         self.events.append(Event(stamp_ns, NAME, text))

@@ -33,8 +33,9 @@ CLOTHED, LEAST_EXCESS = 0.36, 3.0
 """A person is at least this share of the way from the air's temperature to that, and so many K."""
 OFF_MAP = 0.13
 """m. Warm pipes and panels are in the prior map, and people are not."""
-MIN_POINTS, MIN_TALL = 8, 0.45
-"""A person shows so many depths, over so many metres of height."""
+MIN_POINTS, MIN_TALL, MIN_WIDE = 8, 0.45, 0.1
+"""A person shows so many depths, over so many metres of height and of width. A cable before a
+warm wall takes on the wall's temperature, but is narrower."""
 PERSON_RADIUS, BODY_DEPTH = 0.4, 0.1
 """m round a person's middle that their points lie in, and from their front to that middle."""
 
@@ -87,7 +88,7 @@ def people_in(frame: Frame, points: Floats, air: float, field: NearestField) -> 
         for _ in range(3):
             own = np.linalg.norm(points[:, :2] - middle, axis=1) < PERSON_RADIUS
             middle = points[own, :2].mean(axis=0)
-        if own.sum() >= MIN_POINTS and np.ptp(np.percentile(points[own, 2], (5, 95))) >= MIN_TALL:
+        if own.sum() >= MIN_POINTS and _is_large(points[own], frame.T_map_cam[:3, 3]):
             yield _person(frame, points[own], float(temperatures[own].max()), field)
         points, temperatures = points[~own], temperatures[~own]
 
@@ -130,6 +131,13 @@ def _person(frame: Frame, points: Floats, peak: float, field: NearestField) -> S
     middle = front + BODY_DEPTH * np.array([math.cos(bearing), math.sin(bearing), 0.0])
     sigma = BODY_DEPTH + 1 / math.sqrt(len(points))
     return Sighting(_on_the_floor(middle, origin, field), bearing, sigma, peak, frame.stamp_ns)
+
+
+def _is_large(points: Floats, camera: Floats) -> bool:
+    x, y, _ = points.mean(axis=0) - camera
+    axes = np.array([(-y, x, 0), (0, 0, math.hypot(x, y))]) / math.hypot(x, y)
+    wide, tall = np.ptp(np.percentile(points @ axes.T, (5, 95), axis=0), axis=0)
+    return bool(wide >= MIN_WIDE and tall >= MIN_TALL)
 
 
 def _is_floor(p: Floats, ahead: Floats, field: NearestField) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from autonomy.arrays import Ints
 from autonomy.calibration import Calibration, DepthCalibration
 from autonomy.geometry.lenses import AnyLens, Pinhole
-from autonomy.messages import NS_PER_S, DepthImage
+from autonomy.messages import NS_PER_S, DepthImage, to_ns
 from sim.errors import InputError
 from sim.formats.euroc import MAX_DURATION_S
 from sim.formats.euroc_sensor import SensorFile
@@ -27,6 +27,10 @@ SENSOR = "depth0"
 UNITS_PER_METRE = 5000
 KINECT = Pinhole(width=640, height=480, fx=525.0, fy=525.0, cx=319.5, cy=239.5)
 """The benchmark's default, for a folder with no calibration."""
+READOUT_TIME = 0.03
+"""s. A Kinect's shutter rolls through nearly the whole period, and a stamp marks its end."""
+WARP = 0.01
+"""1/m. Its depths are corrected by one factor only, so a plane 1 m off bends by about 1 cm."""
 
 _NO_COLOUR = np.empty((0, 0, 3), np.uint8)
 _logger = logging.getLogger(__name__)
@@ -51,7 +55,13 @@ def read_tum_rgbd(path: Path | str) -> Recording:
     lens = _lens(root)
     files = [_image_file(table, row, lens) for row in range(len(table.cells))]
     rate_hz = NS_PER_S / float(np.median(np.diff(table.stamps_ns)))
-    camera = DepthCalibration(rate_hz=rate_hz, T_body_sensor=np.eye(4).tolist(), lens=lens)
+    camera = DepthCalibration(
+        rate_hz=rate_hz,
+        T_body_sensor=np.eye(4).tolist(),
+        lens=lens,
+        readout_time=READOUT_TIME,
+        warp=WARP,
+    )
     return Recording(
         calibration=Calibration(sensors={SENSOR: camera}),
         deliveries=_Deliveries(table.stamps_ns, files),
@@ -72,7 +82,8 @@ class _Deliveries:
             if units is None or units.ndim != 2:
                 raise damaged_image(path, INDEX_FILE)
             depth = np.where(units > 0, units / np.float32(UNITS_PER_METRE), np.float32(np.nan))
-            yield Delivery(stamp_ns, DepthImage(SENSOR, stamp_ns, depth, _NO_COLOUR))
+            middle_ns = stamp_ns - to_ns(READOUT_TIME / 2)
+            yield Delivery(stamp_ns, DepthImage(SENSOR, middle_ns, depth, _NO_COLOUR))
 
 
 def _lens(root: Path) -> AnyLens:

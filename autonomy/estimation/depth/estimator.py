@@ -36,7 +36,7 @@ class DepthSource:
         self.sensors: tuple[str, ...] = (name,)
         self._grid, self._standstill = DepthGrid(camera.lens), Standstill(calibration)
         T_imu_cam = se3.inverse(the_imu(calibration)[1].mount) @ camera.mount
-        self._odometry = Odometry(self._grid, T_imu_cam)
+        self._odometry = Odometry(camera, self._grid, T_imu_cam)
         prior = calibration.prior_map if calibration.start else None
         self.field = prior.field if prior else None
         """None with no map, or no known start in it."""

@@ -22,7 +22,7 @@ from autonomy.perception.depth_grid import DepthGrid
 from autonomy.streams import stream
 
 NAME = "localization"
-LIST = f"{NAME}/list"
+LIST, SETBACK = f"{NAME}/list", f"{NAME}/setback"
 
 SHIFT, TURN, PERIOD_NS = 0.1, 0.1, 300_000_000
 """The particles are updated after so many m or rad, or after so long."""
@@ -39,6 +39,9 @@ MAP_ERROR = np.repeat([0.01, 0.03], 3) ** 2
 """rad² and m², likewise."""
 LIST_WALK = 3e-4
 """rad/√s."""
+SETBACK_SIGMA, SETBACK_WALK = 1.0, 0.05
+"""Voxels, and voxels/√s. The two faces of a thin thing merge in the map, behind the face that is
+seen. That draws the fixes forward, by an amount which the filter estimates."""
 LOST_NS = 2_000_000_000
 """It reports that the view has not fitted the map for so long."""
 
@@ -87,6 +90,8 @@ class Localization:
         list_sigma = math.radians(self._options.list_sigma_deg)
         walk = LIST_WALK if list_sigma else 0.0
         fusion.add(Parameter(stamp_ns, NAME, LIST, (0.0,), list_sigma, walk))
+        sigma, walk = (self._field.resolution * voxels for voxels in (SETBACK_SIGMA, SETBACK_WALK))
+        fusion.add(Parameter(stamp_ns, NAME, SETBACK, (0.0,), sigma, walk))
         belief, poses = fusion.at(stamp_ns), []
         self._note(belief)
         self._fitted_ns = stamp_ns
@@ -112,10 +117,8 @@ class Localization:
 
     def _measurement(self, stamp_ns: int, fix: Fix) -> Measurement:
         noise = self._gate.distrust * (FIX_FACTOR**2 * fix.covariance + np.diag(MAP_ERROR))
-        mount, measured = se3.as_tuples(self._T_imu_cam), se3.as_tuples(fix.T_map_cam)
-        return Measurement(
-            stamp_ns, NAME, (POSE, LIST), partial(_residuals, mount, measured), noise
-        )
+        residual = partial(_residuals, se3.as_tuples(self._T_imu_cam), fix.T_map_cam)
+        return Measurement(stamp_ns, NAME, (POSE, LIST, SETBACK), residual, noise)
 
     def _note(self, belief: Belief) -> None:
         self._T_world_cam, self._stamp_ns = belief.T_world_imu @ self._T_imu_cam, belief.stamp_ns
@@ -131,7 +134,7 @@ class Localization:
 
 @kernel
 def in_map(states: Floats) -> Floats:
-    """The IMU's poses (s, 6) in the map, from `states` (s, 7) of its pose and the list."""
+    """The IMU's poses (s, 6) in the map, from `states` that begin with its pose and the list."""
     poses = np.empty((len(states), 6))
     for i in range(len(states)):
         upright = quat.exp((-states[i, 6], 0.0, 0.0))
@@ -140,5 +143,7 @@ def in_map(states: Floats) -> Floats:
     return poses
 
 
-def _residuals(mount: Pose, measured: Pose, states: Floats) -> Floats:
-    return absolute_pose(mount, measured, in_map(states))
+def _residuals(mount: Pose, T_map_cam: Floats, states: Floats) -> Floats:
+    residuals = absolute_pose(mount, se3.as_tuples(T_map_cam), in_map(states))
+    residuals[:, 3:] += states[:, -1:] * T_map_cam[:3, 2]
+    return residuals

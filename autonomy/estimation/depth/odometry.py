@@ -58,14 +58,15 @@ class Odometry:
         self, stamp_ns: int, cells: Floats, fusion: FusionFilter, events: list[Event]
     ) -> bool:
         """True if the image aided the filter."""
-        motion = None
+        motion, rate = None, fusion.mean_gyro(stamp_ns, stamp_ns) @ self._T_imu_cam[:3, :3]
         if self._has_keyframe:
-            motion = self._flow.track(cells, self._believed_pose(fusion.at(stamp_ns)), WIDENING)
+            guess = self._believed_pose(fusion.at(stamp_ns))
+            motion = self._flow.track(cells, guess, rate, WIDENING)
         believed = motion is not None and fusion.add(self._measurement(stamp_ns, motion))
         self._refusals = 0 if believed else self._refusals + 1
         lost = not self._has_keyframe or self._refusals >= MAX_REFUSALS
         spent = believed and motion is not None and self._flow.is_spent(motion)
-        if (lost or spent) and self._flow.take_keyframe(cells):
+        if (lost or spent) and self._flow.take_keyframe(cells, rate):
             self._has_keyframe = fusion.add(
                 Clone(stamp_ns, NAME, KEYFRAME, np.diag(LEAST_ERROR) / 4)
             )
@@ -73,8 +74,8 @@ class Odometry:
         self._report(stamp_ns, len(motion.seen) if motion and believed else 0, events)
         return believed
 
-    def __init__(self, grid: DepthGrid, T_imu_cam: Floats) -> None:
-        self._flow, self._T_imu_cam = RangeFlow(grid), T_imu_cam
+    def __init__(self, camera: DepthCalibration, grid: DepthGrid, T_imu_cam: Floats) -> None:
+        self._flow, self._T_imu_cam = RangeFlow(camera, grid), T_imu_cam
         self._mount = se3.as_tuples(T_imu_cam)
         self._has_keyframe, self._refusals = False, 0
         self._told = self._directions = 6

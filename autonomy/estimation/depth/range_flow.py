@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from autonomy.arrays import Floats
-from autonomy.compiled import entry
+from autonomy.arrays import Floats, Ints
+from autonomy.calibration import DepthCalibration
+from autonomy.compiled import entry, subroutine
 from autonomy.geometry import se3, so3, vec3
+from autonomy.geometry.vec3 import Vec3
 from autonomy.perception.depth_grid import (
     ALONG_U,
     ALONG_V,
@@ -23,10 +25,13 @@ from autonomy.perception.depth_grid import (
 
 MIN_CELLS = 100
 """That must agree, for a motion to count."""
+COARSE_CELLS = 1000
+"""A widened step uses about so many."""
 WIDE, FLAT = 3, 3.0
 """A slope is taken over so many cells each way, if its misfit is within so many variances."""
-MAX_MISFIT = 0.04
-"""1/m. A cell whose neighbours lie farther from a plane is on an edge."""
+MAX_MISFIT, WARPED_MISFIT = 0.04, 16.0
+"""A cell whose neighbours lie farther from a plane than so many 1/m, plus so many times the
+camera's warp, is on an edge. A warp bends planes but moves no outline, so it makes edges worth more."""
 MAX_DIFFERENCE = 0.05
 """m. A cell whose depth differs by more, and by over `OUTLIER` σ, shows something else."""
 OUTLIER = 3.0
@@ -40,6 +45,8 @@ KEYFRAME_SHIFT, KEYFRAME_TURN, KEYFRAME_OVERLAP = 0.25, 0.2, 0.6
 
 _VARIANCE, _SLOPE_VARIANCE = MISFIT, SPREAD
 """What a keyframe keeps in their places."""
+_RESIDUAL, _WARP, _WARP_TERMS = 6, 7, 9
+"""The layout of an equation, after its Jacobian."""
 
 
 class Motion(NamedTuple):
@@ -52,30 +59,55 @@ class Motion(NamedTuple):
     """Cells."""
 
 
+class _Pair(NamedTuple):
+    keyframe: Floats
+    """(rows, columns, 5) its planes."""
+    cells: Floats
+    """(rows, columns) of the new image."""
+    lens: Intrinsics
+    key_skew: Vec3
+    skew: Vec3
+    """How far the camera turned from row to row of each image, rad."""
+    warp: float
+
+
 class RangeFlow:
-    def track(self, cells: Floats, T_key_cam: Floats, widening: tuple[float, ...]) -> Motion | None:
-        """Refine a guess. Each step takes σ to be its `widening` times what it is, to reach far."""
-        points = self._grid.points(cells)
-        if self._keyframe is None or len(points) < MIN_CELLS:
+    def track(
+        self, cells: Floats, T_key_cam: Floats, rate: Floats, widening: tuple[float, ...]
+    ) -> Motion | None:
+        """Refine a guess. Each step takes σ to be its `widening` times what it is, to reach far.
+
+        `rate` (3,) is the camera's angular velocity, which matters with a rolling shutter.
+        """
+        known = np.flatnonzero(cells > 0)
+        if self._keyframe is None or len(known) < MIN_CELLS:
             return None
+        few = known[:: max(len(known) // COARSE_CELLS, 1)].copy()
+        skews = (vec3.of(self._row_time * each) for each in (self.key_rate, rate))
+        pair = _Pair(self._keyframe, cells, self._grid.intrinsics, *skews, self._warp)
         for factor in widening:
-            sums = np.zeros((2, 6, 7))
-            matched = _add_up(
-                self._keyframe, self._grid.intrinsics, points, T_key_cam, factor, sums
+            chosen = known if factor == 1 else few
+            count, matched = _equations(
+                pair, chosen, T_key_cam, factor, self._rows, self._noise_rows
             )
             if matched < MIN_CELLS:
                 return None
-            step, seen = _solve(sums)
+            step, seen = _solve(self._rows[:count], self._noise_rows[: 2 * count])
             T_key_cam = se3.pose(so3.exp(step[:3]) @ T_key_cam[:3, :3], T_key_cam[:3, 3] + step[3:])
             if factor == 1 and np.abs(step).max() < SMALLEST_STEP:
                 break
         self._first_match = self._first_match or matched
         return Motion(T_key_cam, seen, matched) if len(seen) else None
 
-    def __init__(self, grid: DepthGrid) -> None:
-        self._grid = grid
+    def __init__(self, camera: DepthCalibration, grid: DepthGrid) -> None:
+        self.key_rate = np.zeros(3)
+        """The camera's angular velocity at the keyframe."""
+        self._grid, self._warp = grid, camera.warp
+        self._row_time = camera.readout_time / grid.shape[0]
         self._keyframe: Floats | None = None
-        self._first_match = 0
+        self._first_match, cells = 0, math.prod(grid.shape)
+        self._rows = np.empty((cells, _WARP + _WARP_TERMS * (camera.warp > 0)))
+        self._noise_rows = np.empty((2 * cells, 6))
 
     def is_spent(self, motion: Motion) -> bool:
         """Whether the keyframe should be renewed."""
@@ -86,7 +118,7 @@ class RangeFlow:
             or motion.matched < KEYFRAME_OVERLAP * self._first_match
         )
 
-    def take_keyframe(self, cells: Floats) -> bool:
+    def take_keyframe(self, cells: Floats, rate: Floats) -> bool:
         """False, and the old one stays, if the image shows too little."""
         if np.count_nonzero(cells > 0) < MIN_CELLS:
             return False
@@ -94,21 +126,27 @@ class RangeFlow:
         variance = noise_of(narrow) ** 2
         keyframe = np.where(wide[..., MISFIT, None] <= FLAT * variance, wide, narrow)
         np.copyto(keyframe[..., VALUE], cells, where=cells > 0)
-        keyframe[keyframe[..., MISFIT] > MAX_MISFIT**2] = np.nan
+        keyframe[keyframe[..., MISFIT] > (MAX_MISFIT + WARPED_MISFIT * self._warp) ** 2] = np.nan
         keyframe[..., _SLOPE_VARIANCE] *= variance
         keyframe[..., _VARIANCE] = variance + np.fmax(keyframe[..., MISFIT], variance)
-        self._keyframe, self._first_match = keyframe, 0
+        self._keyframe, self._first_match, self.key_rate = keyframe, 0, rate
         return True
 
 
-def _solve(sums: Floats) -> tuple[Floats, Floats]:
+def _solve(rows: Floats, noise_rows: Floats) -> tuple[Floats, Floats]:
     """The step (6,) along the directions that are seen, and `Motion.seen`.
 
     Noise in the slopes looks like structure, and would make any direction seem well known. So the
     information is compared with what that noise alone is expected to give.
     """
-    information, gradient, of_noise = sums[0, :, :6], sums[0, :, 6], sums[1, :, :6]
-    of_noise = of_noise + 1e-7 * np.trace(of_noise) * np.eye(6)
+    sums, of_noise = rows.T @ rows, noise_rows.T @ noise_rows
+    if len(sums) > _WARP:
+        of_warp = sums[_WARP:, _WARP:] + np.eye(_WARP_TERMS)
+        sums = sums[:_WARP, :_WARP] - sums[:_WARP, _WARP:] @ np.linalg.solve(
+            of_warp, sums[_WARP:, :_WARP]
+        )
+    information, gradient = sums[:6, :6], sums[:6, _RESIDUAL]
+    of_noise += 1e-7 * np.trace(of_noise) * np.eye(6)
     contrast, directions = eigh(information, of_noise, check_finite=False)
     directions, real = directions[:, contrast > MIN_CONTRAST], contrast[contrast > MIN_CONTRAST] - 1
     step = -directions @ (gradient @ directions / (real + 1))
@@ -116,18 +154,22 @@ def _solve(sums: Floats) -> tuple[Floats, Floats]:
 
 
 @entry
-def _add_up(
-    keyframe: Floats, lens: Intrinsics, points: Floats, T: Floats, widening: float, sums: Floats
-) -> int:
-    """Add up the range-flow equations (eq. 5) of `points` (n, 3), moved by `T` into the keyframe.
+def _equations(
+    pair: _Pair, chosen: Ints, T: Floats, widening: float, rows: Floats, noise_rows: Floats
+) -> tuple[int, int]:
+    """The range-flow equation (eq. 5) of each `chosen` cell, once `T` has moved it into the keyframe.
 
-    `sums[0]` (6, 7) gets JᵀJ beside Jᵀr, and `sums[1]` what the slopes' noise adds to JᵀJ.
-    Returns how many cells agree.
+    Each of `rows` gets its weighted Jacobian, residual and terms of the warp; and two of
+    `noise_rows` get what the slopes' noise does to that Jacobian. Returns how many equations there
+    are, and how many of those agree.
     """
-    matched, t = 0, (T[0, 3], T[1, 3], T[2, 3])
-    for n in range(len(points)):
-        arm = vec3.transform(T, vec3.row(points, n))
-        x, y, z = vec3.add(arm, t)
+    keyframe, lens, count, matched = pair.keyframe, pair.lens, 0, 0
+    for n in chosen:
+        row, column = n // keyframe.shape[1], n % keyframe.shape[1]
+        ray = ((column - lens.cx) / lens.fx, (row - lens.cy) / lens.fy, 1.0)
+        point = vec3.scale(1 / pair.cells[row, column], ray)
+        arm = vec3.transform(T, _skewed(point, pair.skew, 1.0, pair))
+        x, y, z = _skewed(vec3.add(arm, (T[0, 3], T[1, 3], T[2, 3])), pair.key_skew, -1.0, pair)
         w = 1 / z
         u, v = lens.fx * x * w + lens.cx, lens.fy * y * w + lens.cy
         if not (z > 0 and -0.5 < u < keyframe.shape[1] - 0.5 and -0.5 < v < len(keyframe) - 0.5):
@@ -135,21 +177,41 @@ def _add_up(
         row, column = int(v + 0.5), int(u + 0.5)
         cell = keyframe[row, column]
         residual = cell[VALUE] + cell[ALONG_U] * (u - column) + cell[ALONG_V] * (v - row) - w
-        scale = cell[_VARIANCE] * (widening * OUTLIER) ** 2
-        if not residual**2 < max(scale, (widening * MAX_DIFFERENCE * w * w) ** 2):
+        variance = cell[_VARIANCE] + pair.warp * pair.warp
+        square, scale = residual * residual, variance * (widening * OUTLIER) ** 2
+        if not square < max(scale, (widening * MAX_DIFFERENCE * w * w) ** 2):
             continue
-        matched += residual**2 < scale
-        weight = 1 / (cell[_VARIANCE] * (1 + residual**2 / scale))
+        weight = 1 / math.sqrt(variance * (1 + square / scale))
 
         du, dv = (lens.fx * w, 0.0, -lens.fx * x * w * w), (0.0, lens.fy * w, -lens.fy * y * w * w)
         slope = vec3.add_scaled(vec3.scale(cell[ALONG_U], du), cell[ALONG_V], dv)
-        slope = (slope[0], slope[1], slope[2] + w * w)
-        jacobian = (*vec3.cross(arm, slope), *slope, residual)
-        of_u, of_v = (*vec3.cross(arm, du), *du), (*vec3.cross(arm, dv), *dv)
-        noise = weight * cell[_SLOPE_VARIANCE]
-        for i in range(6):
-            for j in range(7):
-                sums[0, i, j] += weight * jacobian[i] * jacobian[j]
-            for j in range(6):
-                sums[1, i, j] += noise * (of_u[i] * of_u[j] + of_v[i] * of_v[j])
-    return matched
+        _store_jacobian(rows[count], weight, arm, (slope[0], slope[1], slope[2] + w * w))
+        rows[count, _RESIDUAL] = weight * residual
+        noise = weight * math.sqrt(cell[_SLOPE_VARIANCE])
+        _store_jacobian(noise_rows[2 * count], noise, arm, du)
+        _store_jacobian(noise_rows[2 * count + 1], noise, arm, dv)
+        if rows.shape[1] > _WARP:
+            there, here = _terms(x * w, y * w), _terms(ray[0], ray[1])
+            for term in range(_WARP_TERMS):
+                rows[count, _WARP + term] = weight * pair.warp * (there[term] - here[term])
+        count, matched = count + 1, matched + (square < scale)
+    return count, matched
+
+
+@subroutine
+def _skewed(p: Vec3, skew: Vec3, sign: float, pair: _Pair) -> Vec3:
+    """From the time of its row to that of the middle row; or back, with a `sign` of −1."""
+    rows = pair.lens.fy * p[1] / p[2] + pair.lens.cy - (len(pair.keyframe) - 1) / 2
+    return vec3.add_scaled(p, sign * rows, vec3.cross(skew, p))
+
+
+@subroutine
+def _store_jacobian(row: Floats, weight: float, arm: Vec3, slope: Vec3) -> None:
+    vec3.store(row, 0, vec3.scale(weight, vec3.cross(arm, slope)))
+    vec3.store(row, 3, vec3.scale(weight, slope))
+
+
+@subroutine
+def _terms(x: float, y: float) -> tuple[float, ...]:
+    """Of a cubic over the image. Its constant is the same in both images, and drops out."""
+    return x, y, x * x, x * y, y * y, x * x * x, x * x * y, x * y * y, y * y * y
