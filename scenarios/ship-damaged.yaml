@@ -23,6 +23,7 @@ checks:
 min_pass_percent: 90
 vary:
   world.fires.1.position.0: null
+  world.people.1.path.0.0: null
   world.people.0.path.0.1: {uniform: [-2.5, -1.0]}
   world.boxes.0.centre.0: {uniform: [7.5, 12]}
   world.boxes.2.centre.0: {uniform: [7, 9.5]}

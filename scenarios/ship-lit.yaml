@@ -5,11 +5,12 @@ world:
   length: 26
   bulkheads: [22]
   fires: [{position: [25.3, 0, 0]}, {position: [8.9, 1.4, 0]}]
-  people: [{path: [[10.23, -0.85]], yaw_deg: 90}]
+  people: [{path: [[10.23, -0.85]], yaw_deg: 90}, {path: [[16.2, 1.0]], yaw_deg: 180}]
   boxes:
     - {centre: [6, -0.25, 0.2], size: [0.6, 0.35, 0.4], material: cardboard, surveyed: false}
     - {centre: [14.5, 0.2, 0.15], size: [0.5, 0.4, 0.3], material: metal, surveyed: false}
 vehicle: ship-quad
+start: {position: [0, 0, 0]}
 sensors:
   imu0: {type: imu}
   depth0: {type: depth, position: [0.1, 0, 0]}
@@ -39,3 +40,4 @@ vary:
   world.fires.0.position.0: {uniform: [25.0, 25.5]}
   world.fires.1.position.0: {uniform: [8.2, 9.4]}
   world.people.0.path.0.1: {uniform: [-1.0, -0.75]}
+  world.people.1.path.0.0: {uniform: [14.6, 16.8]}

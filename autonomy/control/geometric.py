@@ -29,10 +29,15 @@ class Gains(NamedTuple):
     """rad/s, of the observer of drag and wind."""
     torque_bandwidth: float
     """rad/s, of the observer of the air's torque."""
+    unwinding: bool = False
+    """Whether that observer is told of the yaw torque that the rotors could not give. Otherwise it takes
+    the lack for the air's doing, which a fast one answers with a swing the other way."""
 
 
 GENTLE = Gains((9.0, 9.0, 14.0), (5.0, 5.0, 7.0), (110.0, 110.0, 25.0), (21.0, 21.0, 9.0), 5.0, 8.0)
-STIFF = Gains((18.0, 18.0, 25.0), (7.0, 7.0, 9.0), (330.0, 330.0, 50.0), (38.0, 38.0, 13.0), 10, 20)
+STIFF = Gains(
+    (18.0, 18.0, 25.0), (7.0, 7.0, 9.0), (330.0, 330.0, 80.0), (38.0, 38.0, 16.0), 10.0, 20.0, True
+)
 """For the eddies near walls. It needs an estimate whose velocity is smooth."""
 GAIN_BANDWIDTH = 1.0
 """rad/s, at which a disturbance along the thrust is put down to a wrong mass or rotor constant."""
@@ -55,7 +60,7 @@ _FORCE, _FORCE_RATE, _LAST_VELOCITY, _ROTOR_THRUST, _GAIN = 11, 14, 17, 20, 21
 _TORQUE, _ROTOR_TURNING, _LAST_RATE = 22, 25, 28
 """The torque observer."""
 _POSITION_GAIN, _VELOCITY_GAIN, _ATTITUDE_GAIN, _RATE_GAIN = 31, 34, 37, 40
-_FORCE_BANDWIDTH, _TORQUE_BANDWIDTH = 43, 44
+_FORCE_BANDWIDTH, _TORQUE_BANDWIDTH, _UNWINDING = 43, 44, 45
 """The `Gains`, which never change."""
 # So is what it knows of the vehicle: an array passes to a kernel faster than a tuple does.
 _MASS, _INERTIA, _MOTOR_LAG, _LOWEST, _HIGHEST = 0, 1, 4, 5, 6
@@ -63,8 +68,8 @@ _MASS, _INERTIA, _MOTOR_LAG, _LOWEST, _HIGHEST = 0, 1, 4, 5, 6
 
 class GeometricController:
     def __init__(self, airframe: Airframe, gains: Gains = GENTLE) -> None:
-        self._gains = np.hstack(gains)
         self._allocation, lowest, highest = mixer_for(airframe)
+        self._gains = np.hstack(gains)
         self._max_thrust = highest / float(self._allocation[:, 0].max()) / airframe.mass
         self._motor_lag, self._rotors = airframe.motor_lag, len(airframe.rotor_spins)
         self._plant = np.array([airframe.mass, *airframe.inertia, self._motor_lag, lowest, highest])
@@ -170,7 +175,9 @@ def _attitude_loop(
     gyroscopic = vec3.cross(body_rate, vec3.times(inertia, body_rate))
     torque = vec3.add(vec3.times(inertia, turning), gyroscopic)
     mixer = Mixer(allocation, plant[_LOWEST], plant[_HIGHEST])
-    mix(mixer, plant[_MASS] * memory[_GOAL_THRUST], torque, speeds)
+    lacking = (1 - mix(mixer, plant[_MASS] * memory[_GOAL_THRUST], torque, speeds)) * turning[2]
+    if tracking and memory[_UNWINDING]:
+        memory[_ROTOR_TURNING + 2] += math.expm1(-dt / motor_lag) * lacking
 
 
 @kernel

@@ -28,6 +28,8 @@ SIGHT_SPEED, SIGHT_SPARE = 0.8, 0.7
 """It flies at most so many m/s for each metre that it sees beyond so many."""
 THERE, NEAR_ENOUGH = 0.06, 0.3
 """m from the end of a leg, at which it has arrived; and at which it has if it gets no nearer."""
+FINAL_APPROACH = 1.1
+"""m from the end of a leg, within which it keeps to a free curve that ends there."""
 PROGRESS, PATIENCE_S = 0.1, 3.0
 """It is stuck when it has not gained so many metres in so long."""
 BARRIER, BARRIER_AHEAD = 0.35, 1.1
@@ -158,10 +160,12 @@ class Sortie:
                 return Halt.ARRIVED
             goal, rules = self._local_goal(leg), self._rules()
             field = self._eyes.map.field(np.array([self.reference[0, :YAW], goal[:YAW]]))
-            if new := local.plan(field, self.reference, goal, rules):
-                curve, began_ns = new, self._clock() - round(TICK_S * NS_PER_S)
-            elif curve and not local.is_free(field, curve, self._since(began_ns), rules):
+            if curve and not local.is_free(field, curve, self._since(began_ns), rules):
                 curve = None
+            end = curve.sample(curve.duration)[0, :YAW] if curve else np.full(3, np.inf)
+            is_arriving = leg.left < FINAL_APPROACH and math.dist(end, goal[:YAW]) < THERE / 2
+            if not is_arriving and (new := local.plan(field, self.reference, goal, rules)):
+                curve, began_ns = new, self._clock() - round(TICK_S * NS_PER_S)
             for _ in range(round(PLAN_PERIOD_S / TICK_S)):
                 if self._eyes.is_blind(self._clock()):
                     return Halt.BLIND

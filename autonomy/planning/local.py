@@ -14,7 +14,7 @@ from autonomy.planning.trajectory import YAW, Trajectory, evaluate
 
 TRIES = 5
 """So many of the library's best paths are optimised, until one is free all the way."""
-SEGMENTS, SHORTEST_SEGMENT = 5, 0.2
+SEGMENTS, SHORTEST_SEGMENT = 5, 0.3
 """Of the curve; and m."""
 SHORTEST_PATH = 0.03
 """m."""

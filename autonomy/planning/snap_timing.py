@@ -4,8 +4,8 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.compiled import kernel
-from autonomy.planning.polynomial import SNAP, solve, squared_snap
-from autonomy.planning.trajectory import YAW, Trajectory, evaluate, select
+from autonomy.planning.polynomial import JERK, SNAP, Spline, solve, squared_snap
+from autonomy.planning.trajectory import YAW, Trajectory, evaluate
 
 SNAP_WEIGHT = 0.005
 """The source's w₃: seconds that one m²/s⁷ of squared snap is worth."""
@@ -13,6 +13,8 @@ LEVER = 0.3
 """m. An angle counts as its arc at this radius."""
 SHORTEST = 0.15
 """s, of a segment."""
+SHORTEST_TURN = 0.8
+"""s, of a segment of the heading."""
 SPEED_SLACK = 1.05
 """By this factor the curve may pass its highest speed."""
 ATTEMPTS, ITERATIONS = 4, 15
@@ -38,20 +40,35 @@ def timed_curve(start: Floats, poses: Floats, speeds: Floats, acceleration: floa
     """
     points = np.vstack([start[0], poses])
     lengths = np.linalg.norm(np.diff(points * _SCALE, axis=0), axis=1)
-    state = np.vstack([np.zeros(4), start[1:SNAP]]) * _SCALE
+    offsets = points[:, :YAW] - points[0, :YAW]
+    state = np.vstack([np.zeros(3), start[1:SNAP, :YAW]])
     speed_now, pull_now = np.linalg.norm(start[1:3, :YAW], axis=1)
     guess, weight = _guessed_durations(lengths, speeds, speed_now, acceleration), SNAP_WEIGHT
     least = np.minimum(np.maximum(lengths / speeds, SHORTEST), guess)
     for _ in range(ATTEMPTS):
-        durations = _best_durations((points - points[0]) * _SCALE, state, least, guess, weight)
-        spline = solve(points, durations, SNAP, start[1:SNAP])
-        motion = evaluate(spline, np.linspace(0, durations.sum(), 40), 3)[:, 1:, :YAW]
+        durations = _best_durations(offsets, state, least, guess, weight)
+        spline = solve(points[:, :YAW], durations, SNAP, start[1:SNAP, :YAW])
+        motion = evaluate(spline, np.linspace(0, durations.sum(), 40), 3)[:, 1:]
         speed, pull = np.linalg.norm(motion, axis=2).max(axis=0)
         too_fast = speed > SPEED_SLACK * max(speeds.max(), speed_now)
         if not too_fast and pull <= max(acceleration, SPEED_SLACK * pull_now):
             break
-        least, weight = least * (SPEED_SLACK if too_fast else 1), 4 * weight
-    return Trajectory(select(spline, slice(YAW)), select(spline, slice(YAW, None)))
+        least, weight = least * (SPEED_SLACK if too_fast else 1), 2 * weight
+    return Trajectory(spline, _headings(start[:JERK, YAW:], poses[:, YAW], durations))
+
+
+def _headings(start: Floats, yaws: Floats, durations: Floats) -> Spline:
+    """Minimum jerk through some of the `yaws`, which are reached after each of `durations`.
+
+    Through all of them, a curve that is planned afresh several times a second would ring.
+    """
+    times, kept = [0.0], [start[0]]
+    for time, yaw in zip(np.cumsum(durations)[:-1], yaws, strict=False):
+        if min(time - times[-1], durations.sum() - time) >= SHORTEST_TURN:
+            times.append(time)
+            kept.append([yaw])
+    times.append(max(durations.sum(), SHORTEST_TURN))
+    return solve([*kept, yaws[-1:]], np.diff(times), JERK, start[1:])
 
 
 def _guessed_durations(

@@ -19,8 +19,6 @@ from autonomy.search.targets import Target, assign
 
 NAME = "lookout"
 
-MAX_SIGHTING_SIGMA = 1.0
-"""m. A vaguer sighting could be of any fire along its bearing."""
 DEPTH_COLUMNS, PAIRED_NS = 100, 70_000_000
 """People are sought among about so many columns of a depth image, taken within so long."""
 AIR_WARMING = 0.02
@@ -100,8 +98,7 @@ class Lookout:
         median = float(np.median(frame.temperature[::4, ::4]))
         self._air = min(median, self._air + AIR_WARMING)
         for sighting in fires_in(frame, self._field):
-            if sighting.sigma <= MAX_SIGHTING_SIGMA:
-                self._note("fire", sighting)
+            self._note("fire", sighting)
         if not self._has_seen_fire and frame.temperature.max() > FIRE_TEMPERATURE:
             self._has_seen_fire = True
             self._tell(frame.stamp_ns, f"something over {FIRE_TEMPERATURE:g} °C is in view")
@@ -120,6 +117,8 @@ class Lookout:
     def _note(self, kind: Kind, sighting: Sighting) -> None:
         placed = sum(target.is_placed for target in self._targets)
         target = assign(self._targets, kind, sighting)
+        if target is None:
+            return
         if sum(target.is_placed for target in self._targets) > placed:
             x, y, _ = target.position.tolist()
             self._tell(sighting.stamp_ns, f"a {kind} at ({x:z.1f}, {y:z.1f})")

@@ -107,7 +107,10 @@ def _fire(frame: Frame, pixels: Floats, peak: float, field: NearestField) -> Sig
     probes /= np.linalg.norm(probes, axis=1, keepdims=True)
     ends = origin + probes * cast(field, origin, probes, FARTHEST).clip(0, FARTHEST)[:, None]
     to_foot, to_screen, to_back = ((ends - origin) @ ahead).tolist()
-    cut_off = not frame.lens.contains(pixels[lowest], 1.0)
+    pixel_below = frame.lens.project(
+        (rays[lowest] - (0, 0, frame.lens.pixel_angle)) @ frame.T_map_cam[:3, :3]
+    )
+    cut_off = not frame.lens.contains(pixel_below, -0.5)
     if not cut_off and below < 0 and _is_floor(ends[0], ahead, field):
         sigma = (
             FOOT_SIGMA + FOOT_PIXELS * frame.lens.pixel_angle * to_foot * (1 + below**2) / -below

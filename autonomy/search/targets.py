@@ -17,6 +17,8 @@ SIZE = 0.35
 GATE = 2.5
 MIN_SIGHTINGS, MAX_SIGMA = 2, 0.3
 """A target is placed after so many, once its σ is within so many metres each way."""
+VAGUE = 1.0
+"""m. A sighting with a greater σ only confirms a target: it could be of any on its bearing."""
 SECTOR, KEPT = math.radians(20.0), 2
 """Sightings from one direction share their errors, so only so many of the best count."""
 WALKING_SPEED, WALK_NS = 1.5, NS_PER_S
@@ -44,7 +46,7 @@ class Target:
         return math.sqrt(off @ np.linalg.solve(covariance, off))
 
     def add(self, sighting: Sighting) -> None:
-        self._count, self._last_ns = self._count + 1, sighting.stamp_ns
+        self._last_ns = sighting.stamp_ns
         self._hottest = max(self._hottest, sighting.temperature)
         self._sightings = self._kept([*self._sightings, sighting])
         informations = [_information(each) for each in self._sightings]
@@ -52,6 +54,11 @@ class Target:
         pulls = [i @ s.position[:2] for i, s in zip(informations, self._sightings, strict=True)]
         best = self._sightings[0]
         self.position = np.append(self._covariance @ np.sum(pulls, axis=0), best.position[2])
+        self.confirm()
+
+    def confirm(self) -> None:
+        """It has been seen again."""
+        self._count += 1
         sure = np.linalg.eigvalsh(self._covariance)[1] <= MAX_SIGMA**2
         self.is_placed |= bool(sure) and self._count >= MIN_SIGHTINGS
 
@@ -72,9 +79,14 @@ class Target:
         return kept
 
 
-def assign(targets: list[Target], kind: Kind, sighting: Sighting) -> Target:
+def assign(targets: list[Target], kind: Kind, sighting: Sighting) -> Target | None:
     """To the target that it fits best, or to a new one. Returns that."""
     fitting = [t for t in targets if t.kind == kind and t.surprise(sighting) <= GATE]
+    if sighting.sigma > VAGUE:
+        if len(fitting) != 1:
+            return None
+        fitting[0].confirm()
+        return fitting[0]
     if not fitting:
         targets.append(Target(kind, sighting))
         return targets[-1]

@@ -11,7 +11,6 @@ from autonomy.estimation.belief import POSE, Belief, Measurement, Parameter
 from autonomy.estimation.depth.beams import choose_beams
 from autonomy.estimation.depth.particles import Fix, Particles
 from autonomy.estimation.filter import FusionFilter
-from autonomy.estimation.fusion.gate import Gate
 from autonomy.estimation.options import DepthOptions
 from autonomy.estimation.pose_residuals import Pose, absolute_pose
 from autonomy.estimation.unscented import GYRO_BIAS, VELOCITY
@@ -27,7 +26,7 @@ LIST, SETBACK = f"{NAME}/list", f"{NAME}/setback"
 SHIFT, TURN, PERIOD_NS = 0.1, 0.1, 300_000_000
 """The particles are updated after so many m or rad, or after so long."""
 MIN_BEAMS = 40
-MIN_ON_MAP = 0.4
+MIN_ON_MAP = 0.65
 """The share of the beams that must end on the map for a fix to be used."""
 MOTION_NOISE = np.repeat([0.003, 0.005], 3) ** 2
 """rad² and m² that the particles scatter by at each update..."""
@@ -37,6 +36,8 @@ FIX_FACTOR = 2.0
 """On the particles' σ. One fix follows from the last, and the filter takes each to be news."""
 MAP_ERROR = np.repeat([0.01, 0.03], 3) ** 2
 """rad² and m², likewise."""
+GATE = 22.5
+"""Squared Mahalanobis length, of six dimensions."""
 LIST_WALK = 3e-4
 """rad/√s."""
 SETBACK_SIGMA, SETBACK_WALK = 1.0, 0.05
@@ -57,7 +58,8 @@ class Localization:
     ) -> bool:
         """True if the image aided the filter."""
         if self._particles is None:
-            self._particles = self._begin(stamp_ns, fusion)
+            self._begin(stamp_ns, fusion)
+            self._particles = self._drawn_from(fusion.at(stamp_ns))
         belief = fusion.at(stamp_ns)
         T_world_cam = belief.T_world_imu @ self._T_imu_cam
         moved = se3.inverse(self._T_world_cam) @ T_world_cam
@@ -69,9 +71,12 @@ class Localization:
             return False
         fix = self._particles.update(moved, self._motion_noise(belief), beams)
         fits = fix.on_map >= MIN_ON_MAP
-        believed = fits and self._gate.offer(self._measurement(stamp_ns, fix), fusion, events)
+        believed = fits and fusion.add(self._measurement(stamp_ns, fix))
+        if not believed:
+            # Something new fills the view, and would draw the particles to whatever is like it.
+            self._particles = self._drawn_from(fusion.at(stamp_ns))
         self._note(fusion.at(stamp_ns))
-        self._report(stamp_ns, fits, events)
+        self._report(stamp_ns, believed, events)
         return believed
 
     def __init__(
@@ -79,28 +84,32 @@ class Localization:
     ) -> None:
         self.T_map_world = np.eye(4)
         self._field, self._grid, self._T_imu_cam, self._options = field, grid, T_imu_cam, options
-        self._rng, self._gate = stream(0, NAME), Gate("the particles' fix")
+        self._rng = stream(0, NAME)
         self._particles: Particles | None = None
         self._T_world_cam, self._stamp_ns = np.eye(4), 0
         """By the filter, at the last update."""
         self._fitted_ns, self._is_lost = 0, False
 
-    def _begin(self, stamp_ns: int, fusion: FusionFilter) -> Particles:
-        """The particles are drawn from the filter's belief, with a list for each."""
+    def _begin(self, stamp_ns: int, fusion: FusionFilter) -> None:
         list_sigma = math.radians(self._options.list_sigma_deg)
         walk = LIST_WALK if list_sigma else 0.0
         fusion.add(Parameter(stamp_ns, NAME, LIST, (0.0,), list_sigma, walk))
         sigma, walk = (self._field.resolution * voxels for voxels in (SETBACK_SIGMA, SETBACK_WALK))
         fusion.add(Parameter(stamp_ns, NAME, SETBACK, (0.0,), sigma, walk))
-        belief, poses = fusion.at(stamp_ns), []
-        self._note(belief)
+        self._note(fusion.at(stamp_ns))
         self._fitted_ns = stamp_ns
-        spread = np.linalg.cholesky(belief.covariance[:VELOCITY, :VELOCITY] + np.diag(MOTION_NOISE))
-        for draw in self._rng.standard_normal((self._options.particles, 7)):
-            error, T = spread @ draw[:6], belief.T_world_imu
-            T_world_imu = se3.pose(so3.exp(error[:3]) @ T[:3, :3], T[:3, 3] + error[3:])
-            poses.append(map_from_world(list_sigma * draw[6]) @ T_world_imu @ self._T_imu_cam)
-        return Particles(self._field, np.array(poses), self._rng)
+
+    def _drawn_from(self, belief: Belief) -> Particles:
+        """Each has a pose and a list of its own."""
+        entries = belief.layout.entries((POSE, LIST))
+        covariance = belief.covariance[np.ix_(entries, entries)] + np.diag([*MOTION_NOISE, 1e-12])
+        draws = self._rng.standard_normal((self._options.particles, len(entries)))
+        errors, T = draws @ np.linalg.cholesky(covariance).T, belief.T_world_imu
+        upright = so3.exp_all(-np.outer(belief.value(LIST) + errors[:, 6], (1, 0, 0)))
+        R_world_imu = so3.exp_all(errors[:, :3]) @ T[:3, :3]
+        p_world = T[:3, 3] + errors[:, 3:6] + R_world_imu @ self._T_imu_cam[:3, 3]
+        R_map_cam = upright @ R_world_imu @ self._T_imu_cam[:3, :3]
+        return Particles(self._field, R_map_cam, np.matvec(upright, p_world), self._rng)
 
     def _is_due(self, stamp_ns: int, moved: Floats) -> bool:
         return (
@@ -116,9 +125,9 @@ class Localization:
         return noise
 
     def _measurement(self, stamp_ns: int, fix: Fix) -> Measurement:
-        noise = self._gate.distrust * (FIX_FACTOR**2 * fix.covariance + np.diag(MAP_ERROR))
+        noise = FIX_FACTOR**2 * fix.covariance + np.diag(MAP_ERROR)
         residual = partial(_residuals, se3.as_tuples(self._T_imu_cam), fix.T_map_cam)
-        return Measurement(stamp_ns, NAME, (POSE, LIST, SETBACK), residual, noise)
+        return Measurement(stamp_ns, NAME, (POSE, LIST, SETBACK), residual, noise, GATE)
 
     def _note(self, belief: Belief) -> None:
         self._T_world_cam, self._stamp_ns = belief.T_world_imu @ self._T_imu_cam, belief.stamp_ns

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from autonomy.arrays import Floats
 from autonomy.compiled import entry, kernel
@@ -63,11 +64,15 @@ class Particles:
         T_map_cam = se3.pose(so3.from_quaternion(mean[:_POSITION]), mean[_POSITION:])
         return Fix(T_map_cam, covariance, on_map / len(sigmas))
 
-    def __init__(self, field: NearestField, T_map_cam: Floats, rng: np.random.Generator) -> None:
-        """It begins at the poses `T_map_cam` (n, 4, 4)."""
+    def __init__(
+        self, field: NearestField, R_map_cam: Floats, p_map: Floats, rng: np.random.Generator
+    ) -> None:
+        """It begins at the rotations (n, 3, 3) and the positions (n, 3)."""
         self._field, self._rng = field, rng
-        self._poses = np.array([np.hstack(se3.as_tuples(T)) for T in T_map_cam])
-        self._costs = np.zeros(len(T_map_cam))
+        self._poses = np.hstack(
+            [Rotation.from_matrix(R_map_cam, assume_valid=True).as_quat(), p_map]
+        )
+        self._costs = np.zeros(len(p_map))
         """The negative logarithms of the weights."""
 
     def _weigh_ground(self, ground: Ground) -> None:

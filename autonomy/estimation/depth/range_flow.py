@@ -96,7 +96,7 @@ class RangeFlow:
             T_key_cam = se3.pose(so3.exp(step[:3]) @ T_key_cam[:3, :3], T_key_cam[:3, 3] + step[3:])
             if factor == 1 and np.abs(step).max() < SMALLEST_STEP:
                 break
-        self._first_match = self._first_match or matched
+        self._first_match = self._first_match or matched * (chosen is known)
         return Motion(T_key_cam, seen, matched) if len(seen) else None
 
     def __init__(self, camera: DepthCalibration, grid: DepthGrid) -> None:
