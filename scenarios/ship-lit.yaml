@@ -17,7 +17,8 @@ sensors:
   flow0: {type: optical_flow, rate_hz: 10}
   sonar0: {type: sonar}
   range0: {type: altimeter, rate_hz: 10}
-  thermal0: {type: thermal, position: [0.1, 0, 0.04], width: 160, height: 120, fov_deg: 58, rate_hz: 5}
+  # It looks down a little, since a fire is placed by its foot.
+  thermal0: {type: thermal, position: [0.1, 0, 0.04], rotation_deg: [0, 12, 0], width: 160, height: 120, fov_deg: 58, rate_hz: 5}
   # Only to judge smoke by.
   cam0: {type: camera, position: [0.1, 0, -0.04], lens: pinhole, width: 80, height: 60, fov_deg: 58, rate_hz: 2}
 prior_map: true
@@ -40,4 +41,4 @@ vary:
   world.fires.0.position.0: {uniform: [25.0, 25.5]}
   world.fires.1.position.0: {uniform: [8.2, 9.4]}
   world.people.0.path.0.1: {uniform: [-1.0, -0.75]}
-  world.people.1.path.0.0: {uniform: [14.6, 16.8]}
+  world.people.1.path.0.0: {uniform: [14.9, 16.2]}

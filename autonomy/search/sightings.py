@@ -15,16 +15,24 @@ from autonomy.mapping.prior_field import cast, distances, floor_below
 
 FIRE_TEMPERATURE = 100.0
 """°C."""
+FLAME_TEMPERATURE = 200.0
+"""°C. What is cooler may be a wall beside a fire, and counts only if it stands on the map's floor."""
+GLOW_TEMPERATURE, GLOW_PIXELS = 32.0, 3.5
+"""°C, so far under a foot."""
 FLAME_SHARE = 0.6
 """Of a blob's peak. What is cooler is the glow round the flames."""
 FARTHEST = 30.0
 """m, of a ray."""
-FLAT, FLAT_SPAN = 0.07, 0.18
-"""A foot stands on a floor that is level within so many metres, so far before and behind it."""
+FLAT, FLAT_SPAN = 0.07, 0.12
+"""A foot stands on a floor that is level within so many metres, so far each way."""
 DEEPEST_ROOM = 3.0
-"""m. A fire whose foot is hidden is taken to be no farther behind what hides it."""
+"""m. A fire whose foot is hidden is taken to be no farther before where its lowest ray meets the floor."""
+HIDDEN_SIGMA = 0.5
+"""m. The least σ of such a fire's range."""
 FOOT_SIGMA, FOOT_PIXELS = 0.1, 1.5
 """The σ of a foot's place is so many metres, and what so many pixels come to on the floor."""
+SLIVER, SLIVER_SIGMA = 0.2, 0.4
+"""m. What is narrower may be the edge of a flame, which does not reach down to its foot."""
 MAX_RADIUS = 0.5
 """m. The middle of a fire is no farther behind its foot."""
 
@@ -94,38 +102,57 @@ def people_in(frame: Frame, points: Floats, air: float, field: NearestField) -> 
 
 
 def _fire(frame: Frame, pixels: Floats, peak: float, field: NearestField) -> Sighting | None:
-    origin = frame.T_map_cam[:3, 3]
+    origin, pixel = frame.T_map_cam[:3, 3], frame.lens.pixel_angle
     rays = frame.lens.unproject(pixels) @ frame.T_map_cam[:3, :3].T
-    middle = rays.mean(axis=0)
-    bearing = math.atan2(middle[1], middle[0])
-    ahead = np.array([math.cos(bearing), math.sin(bearing), 0.0])
-    slopes, sideways = rays[:, 2] / (rays @ ahead), rays @ (-ahead[1], ahead[0], 0.0)
-    lowest = np.argmin(slopes)
-    below = slopes[lowest] - frame.lens.pixel_angle / 2
-    probes = np.array([ahead + (0, 0, below), rays[lowest] - (0, 0, 2 * frame.lens.pixel_angle)])
-    probes = np.vstack([probes, rays[np.argmin(np.abs(sideways) - slopes)]])
-    probes /= np.linalg.norm(probes, axis=1, keepdims=True)
-    ends = origin + probes * cast(field, origin, probes, FARTHEST).clip(0, FARTHEST)[:, None]
-    to_foot, to_screen, to_back = ((ends - origin) @ ahead).tolist()
-    pixel_below = frame.lens.project(
-        (rays[lowest] - (0, 0, frame.lens.pixel_angle)) @ frame.T_map_cam[:3, :3]
-    )
-    cut_off = not frame.lens.contains(pixel_below, -0.5)
-    if not cut_off and below < 0 and _is_floor(ends[0], ahead, field):
-        sigma = (
-            FOOT_SIGMA + FOOT_PIXELS * frame.lens.pixel_angle * to_foot * (1 + below**2) / -below
-        )
-        distance = to_foot + min(to_foot * float(np.ptp(sideways)) / 2, MAX_RADIUS)
+    x, y, _ = rays.mean(axis=0).tolist()
+    ahead, left = np.array([(x, y, 0), (-y, x, 0)]) / math.hypot(x, y)
+    rays /= (rays @ ahead)[:, None]
+    to_foot = rays[np.argmin(rays[:, 2])] - (0, 0, pixel / 2)
+    slope, height = -to_foot[2], origin[2] - floor_below(field, vec3.of(origin))
+    to_floor = height / slope if slope > 0 and height > 0 else math.inf
+
+    distance = float((_foot_in_the_map(frame, to_foot, field) - origin) @ ahead)
+    if math.isnan(distance) and peak >= FLAME_TEMPERATURE and _glows_below(frame, to_foot):
+        distance = to_floor
+    if math.isfinite(distance):
+        width = float(np.ptp(rays @ left)) * distance
+        sigma = FOOT_SIGMA + FOOT_PIXELS * pixel * distance * (1 + slope**2) / slope
+        sigma += SLIVER_SIGMA * (width < SLIVER)
+        distance += min(width / 2, MAX_RADIUS)
+    elif peak >= FLAME_TEMPERATURE and math.isfinite(to_floor):
+        span = min(to_floor / 2, DEEPEST_ROOM)
+        distance, sigma = to_floor - span / 3, HIDDEN_SIGMA + span / 4 + pixel * to_floor / slope
     else:
-        nearest = 0.0 if cut_off else min(to_screen, to_back)
-        farthest = min(to_back, nearest + DEEPEST_ROOM)
-        if below < 0:
-            farthest = min(farthest, (floor_below(field, vec3.of(origin)) - origin[2]) / below)
-        if not farthest > nearest + FOOT_SIGMA:
-            return None
-        distance, sigma = (nearest + farthest) / 2, 3 * FOOT_SIGMA + (farthest - nearest) / 3
-    foot = _on_the_floor(origin + distance * (ahead + (0, 0, below)), origin, field)
-    return Sighting(foot, bearing, sigma, peak, frame.stamp_ns)
+        return None
+    foot = _on_the_floor(origin + distance * (ahead - (0, 0, slope)), origin, field)
+    return Sighting(foot, math.atan2(y, x), float(sigma), peak, frame.stamp_ns)
+
+
+def _foot_in_the_map(frame: Frame, to_foot: Floats, field: NearestField) -> Floats:
+    """(3,) where a ray and one just under it meet a level surface; NaN if they do not."""
+    rays = to_foot - np.outer((0, 1.5), (0, 0, frame.lens.pixel_angle))
+    ends = _ends(field, frame.T_map_cam[:3, 3], rays)
+    in_view = frame.lens.contains(frame.lens.project(rays[1] @ frame.T_map_cam[:3, :3]))
+    is_foot = in_view and to_foot[2] < 0 and all(_is_floor(end, field) for end in ends)
+    return ends[0] if is_foot else np.full(3, np.nan)
+
+
+def _glows_below(frame: Frame, to_foot: Floats) -> bool:
+    """The floor before a fire is hot, and a sill that hides its foot is not. This serves where
+    the map's thick walls close a slit that the camera sees through."""
+    ray = to_foot - (0, 0, GLOW_PIXELS * frame.lens.pixel_angle)
+    pixel = np.rint(frame.lens.project(ray @ frame.T_map_cam[:3, :3]))
+    if not frame.lens.contains(pixel):
+        return False
+    return bool(frame.temperature[int(pixel[1]), int(pixel[0])] >= GLOW_TEMPERATURE)
+
+
+def _ends(field: NearestField, origin: Floats, directions: Floats) -> Floats:
+    """(n, 3) where rays meet the map, or else reach `FARTHEST`."""
+    units = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    return np.asarray(
+        origin + units * cast(field, origin, units, FARTHEST).clip(0, FARTHEST)[:, None]
+    )
 
 
 def _person(frame: Frame, points: Floats, peak: float, field: NearestField) -> Sighting:
@@ -143,8 +170,10 @@ def _is_large(points: Floats, camera: Floats) -> bool:
     return bool(wide >= MIN_WIDE and tall >= MIN_TALL)
 
 
-def _is_floor(p: Floats, ahead: Floats, field: NearestField) -> bool:
-    places = p + np.outer((-FLAT_SPAN, 0, FLAT_SPAN), ahead) + (0, 0, 3 * FLAT)
+def _is_floor(p: Floats, field: NearestField) -> bool:
+    places = (
+        p + FLAT_SPAN * np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)]) + (0, 0, 3 * FLAT)
+    )
     return all(abs(floor_below(field, vec3.of(place)) - p[2]) < FLAT for place in places)
 
 

@@ -15,8 +15,8 @@ ACROSS_SIGMA = 0.15
 SIZE = 0.35
 """m. With this added to their σ, a sighting within `GATE` σ of a target is of that target."""
 GATE = 2.5
-MIN_SIGHTINGS, MAX_SIGMA = 2, 0.3
-"""A target is placed after so many, once its σ is within so many metres each way."""
+CERTAIN, MAX_SIGMA = 0.22, 0.41
+"""m. A target is placed once its σ each way is within the first; or if seen twice, the second."""
 VAGUE = 1.0
 """m. A sighting with a greater σ only confirms a target: it could be of any on its bearing."""
 SECTOR, KEPT = math.radians(20.0), 2
@@ -59,8 +59,8 @@ class Target:
     def confirm(self) -> None:
         """It has been seen again."""
         self._count += 1
-        sure = np.linalg.eigvalsh(self._covariance)[1] <= MAX_SIGMA**2
-        self.is_placed |= bool(sure) and self._count >= MIN_SIGHTINGS
+        sigma = math.sqrt(np.linalg.eigvalsh(self._covariance)[1])
+        self.is_placed |= sigma <= (MAX_SIGMA if self._count > 1 else CERTAIN)
 
     def finding(self) -> Finding:
         stamps_ns = [sighting.stamp_ns for sighting in self._sightings]
