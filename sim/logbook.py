@@ -66,7 +66,7 @@ class Logbook:
         if isinstance(message, Frame):
             self._albums.setdefault(type(message), _Album()).offer(message)
         if isinstance(message, DepthImage):
-            self._depth_lost.append(1 - np.mean(message.depth[::5, ::5] > 0))
+            self._depth_lost.append(1 - float(np.mean(message.depth[::5, ::5] > 0)))
 
     def add_estimate(self, estimate: Estimate) -> None:
         self._first = self._first or estimate

@@ -102,7 +102,7 @@ def _scattered_over(triangles: Floats, density: float, rng: np.random.Generator)
 
 
 def _waves(points: Floats, rng: np.random.Generator) -> Floats:
-    """(n, 3) a smooth field with unit σ. It is zero at the origin, where the survey is tied down."""
+    """(n, 3) a smooth field with unit σ. It is zero at the origin, where a survey starts."""
     numbers = rng.normal(0, 2 * np.pi / WAVELENGTH, (3, WAVES))
     phases, sizes = rng.uniform(0, 2 * np.pi, WAVES), rng.standard_normal((WAVES, 3))
     swell = np.sin((points @ numbers + phases).astype(np.float32)) - np.sin(phases)

@@ -30,6 +30,7 @@ from tools import (
     laser_logs,
     minimum_snap,
     pose_graphs,
+    ships,
 )
 from tools.pages import publish, table
 
@@ -82,7 +83,9 @@ def main() -> None:
 
 def _flown(group: str) -> list[str]:
     """The bundled scenarios of one of `GROUPS` that are no campaigns."""
-    names = [name for name in sim.bundled("scenario") if name not in campaigns.TRIALS]
+    names = [
+        name for name in sim.bundled("scenario") if name not in campaigns.TRIALS | ships.TRIALS
+    ]
     return [name for name in names if _group(name) == group]
 
 
@@ -234,6 +237,8 @@ TABLES: dict[str, Callable[[Executor], str]] = {
     "growth": fusion.growth,
     "order": lambda _: fusion.order(),
     "gps-logs": lambda _: gps_logs.table() if os.environ.get("QUADLOOP_DATA") else "",
+    "ships": lambda _: ships.campaigns(),
+    "tum": lambda _: ships.tum(),
     "one-way": _one_way,
     "campaigns": lambda _: campaigns.measure(),
     "snap": lambda _: _snap(),

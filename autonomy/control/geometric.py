@@ -30,8 +30,8 @@ class Gains(NamedTuple):
     torque_bandwidth: float
     """rad/s, of the observer of the air's torque."""
     unwinding: bool = False
-    """Whether that observer is told of the yaw torque that the rotors could not give. Otherwise it takes
-    the lack for the air's doing, which a fast one answers with a swing the other way."""
+    """Whether that observer is told of the yaw torque that the rotors could not give. If not, it
+    takes the lack for the air's doing, which a fast one answers with a swing the other way."""
 
 
 GENTLE = Gains((9.0, 9.0, 14.0), (5.0, 5.0, 7.0), (110.0, 110.0, 25.0), (21.0, 21.0, 9.0), 5.0, 8.0)

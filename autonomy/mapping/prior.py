@@ -1,4 +1,4 @@
-"""A map that the stack is handed before it flies. It is apart, so that naming it compiles nothing."""
+"""A map that the stack is handed before it flies. It is apart, so naming it compiles nothing."""
 
 from dataclasses import dataclass
 from functools import cached_property

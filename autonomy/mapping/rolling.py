@@ -56,7 +56,7 @@ class _Voxels(NamedTuple):
 
 class _View(NamedTuple):
     nearest: Floats
-    """(rows, columns, 3) the nearest reading of each cell, in the camera's frame; z = inf if none."""
+    """(rows, columns, 3) each cell's nearest reading, in the camera's frame; z = inf if none."""
     lens: Intrinsics
     T_world_cam: Floats
     T_cam_world: Floats
@@ -67,6 +67,14 @@ class _View(NamedTuple):
 
 
 class RollingMap:
+    def __init__(self, camera: DepthCalibration) -> None:
+        self._camera, self._grid, self._images = camera, DepthGrid(camera.lens), 0
+        self._voxels = _Voxels(
+            np.zeros(SHAPE, np.float32),
+            np.zeros((*SHAPE, 3), np.float32),
+            np.zeros(SHAPE, np.int32),
+        )
+
     def insert(self, depth: Floats32, T_world_cam: Floats, position_sigma: float) -> float:
         """Returns how far the image sees, m. One that is blind gives 0, and changes nothing."""
         nearest, grid, lens = np.empty((*self._grid.shape, 3)), self._grid, self._camera.lens
@@ -90,14 +98,6 @@ class RollingMap:
         _add_hits(self._voxels, view)
         _add_misses(self._voxels, view)
         return sight
-
-    def __init__(self, camera: DepthCalibration) -> None:
-        self._camera, self._grid, self._images = camera, DepthGrid(camera.lens), 0
-        self._voxels = _Voxels(
-            np.zeros(SHAPE, np.float32),
-            np.zeros((*SHAPE, 3), np.float32),
-            np.zeros(SHAPE, np.int32),
-        )
 
     def obstacles(self) -> Floats:
         """(n, 3) the points of the occupied voxels."""

@@ -101,7 +101,7 @@ def _with_heights(points: Floats, first: float, last: float) -> Floats:
 
 
 def _sharp_corners(points: Floats) -> list[int]:
-    """Those where the way over `SHORTEST_LEG` before and after differs most, and by over `SHARP`."""
+    """Where the way over `SHORTEST_LEG` before and after differs most, and by over `SHARP`."""
     lengths = lengths_along(points)
     before, after = (along(points, lengths, lengths + s) for s in (-SHORTEST_LEG, SHORTEST_LEG))
     turns = np.abs(np.angle((after - points) @ (1, 1j) * np.conj((points - before) @ (1, 1j))))

@@ -62,16 +62,6 @@ class Halt(Enum):
 
 
 class Sortie:
-    def orders(self) -> Orders:
-        step, home = self._step, self._place()
-        missed = yield from self._travel(np.array(step.position))
-        self._tell(f"{missed}: it turns back" if missed else "at the goal")
-        self._tell(self._eyes.lookout.account())
-        if missed and (step.must_arrive or self.must_land):
-            self.failure = f"the search did not reach its goal, as {missed}"
-        if step.come_back and not self.must_land and (missed := (yield from self._travel(home))):
-            self.failure = self.failure or f"the search did not come back, as {missed}"
-
     def __init__(
         self,
         step: Search,
@@ -91,6 +81,16 @@ class Sortie:
         self._blinded_at: list[Floats] = []
         self._fires = np.empty((0, 3))
         """Those that are in the floor plan."""
+
+    def orders(self) -> Orders:
+        step, home = self._step, self._place()
+        missed = yield from self._travel(np.array(step.position))
+        self._tell(f"{missed}: it turns back" if missed else "at the goal")
+        self._tell(self._eyes.lookout.account())
+        if missed and (step.must_arrive or self.must_land):
+            self.failure = f"the search did not reach its goal, as {missed}"
+        if step.come_back and not self.must_land and (missed := (yield from self._travel(home))):
+            self.failure = self.failure or f"the search did not come back, as {missed}"
 
     def come_home(self, home: Floats) -> Orders:
         """From full flight, to a place in the map."""
@@ -116,7 +116,7 @@ class Sortie:
                 return ""
             if halt is Halt.BLIND:
                 self.must_land = True
-                return halt.value
+                return Halt.BLIND.value
             why = halt.value
             self._tell(f"{halt.value}, at ({self._place()[0]:.1f}, {self._place()[1]:z.1f})")
         return f"{MAX_ROUTES} routes in a row were blocked"

@@ -15,7 +15,7 @@ from autonomy.mapping.nearest import NearestField
 from autonomy.planning.footprint import sphere_gap
 
 WAYPOINTS = 16
-COMFORT, COMFORT_WEIGHT = 0.25, 0.5
+COMFORT, COMFORT_WEIGHT = 0.3, 1.0
 """The source's d_max, m, and the weight on the square of what a sphere's gap lacks of it."""
 DANGER, DANGER_WEIGHT = 0.08, 100.0
 """A second, steeper term, which finds the middle of a doorway and the heading that fits it."""

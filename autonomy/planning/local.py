@@ -19,13 +19,15 @@ SEGMENTS, SHORTEST_SEGMENT = 5, 0.3
 SHORTEST_PATH = 0.03
 """m."""
 MAX_DETOUR = 0.15
-"""m by which a curve may be longer than its path. It overshoots one that is too short to stop in."""
+"""m by which a curve may be longer than its path, as when that is too short to stop in."""
 STOP_SHORT = 0.55
 """m before the place where a path is blocked. From there the camera still sees what blocks it."""
 CHECK_SPACING, CHECK_PERIOD = 0.04, 0.04
 """m along a path, and s along a curve."""
 KEPT_SHARE = 0.5
 """Of the clearance, which a curve must keep. The rest is for its rounding, and for noise."""
+SLACK_SHARE = 0.1
+"""Of its gap, by which a curve may leave the path so as to be smoother."""
 CREEP, GAP_SPEED = 0.3, 5.0
 """m/s with nothing to spare, and what it may add for each metre of gap."""
 
@@ -40,7 +42,7 @@ class Rules(NamedTuple):
 
 
 def plan(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Trajectory | None:
-    """From the reference `start` to rest, as near to the pose `goal` as is free; None for no move."""
+    """From the reference `start` to rest, as near to the pose `goal` as is free; or None."""
     path = free_path(field, start[0], goal, rules)
     if path is None:
         return None
@@ -74,7 +76,8 @@ def curve_along(field: NearestField, start: Floats, path: Floats, rules: Rules) 
     samples = spaced(path, 8 * count + 1)
     room = gaps(field, rules.spheres, samples[1:]).reshape(count, -1).min(axis=1)
     speeds = np.minimum(CREEP + GAP_SPEED * np.maximum(room, 0.0), rules.speed)
-    return timed_curve(start, samples[8::8], speeds, rules.acceleration)
+    slack = SLACK_SHARE * np.maximum(np.minimum(room[:-1], room[1:]), 0.0)
+    return timed_curve(start, samples[8::8], speeds, rules.acceleration, slack)
 
 
 def is_free(field: NearestField, curve: Trajectory, elapsed: float, rules: Rules) -> bool:

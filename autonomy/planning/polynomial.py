@@ -64,15 +64,23 @@ def squared_snap(offsets: Floats, durations: Floats, state: Floats) -> float:
     _interpolate(offsets, durations, control)
     coefficients = np.empty((len(durations), 2 * SNAP, offsets.shape[1]))
     _expand(control, durations, coefficients)
-    total = 0.0
+    return float(np.trace(snap_products(durations, coefficients)))
+
+
+@kernel
+def snap_products(durations: Floats, coefficients: Floats) -> Floats:
+    """(d, d) the integral of the product of each two dimensions' snaps, of a spline of degree 7."""
+    dimensions = coefficients.shape[2]
+    products = np.zeros((dimensions, dimensions))
     for segment in range(len(durations)):
-        for axis in range(offsets.shape[1]):
-            terms = coefficients[segment, SNAP:, axis]
-            for i in range(SNAP):
-                for j in range(SNAP):
-                    product = _SNAP_OF_POWER[i] * terms[i] * _SNAP_OF_POWER[j] * terms[j]
-                    total += product / ((i + j + 1) * durations[segment] ** 7)
-    return total
+        terms, per_time = coefficients[segment, SNAP:], 1 / durations[segment] ** 7
+        for i in range(SNAP):
+            for j in range(SNAP):
+                factor = _SNAP_OF_POWER[i] * _SNAP_OF_POWER[j] * per_time / (i + j + 1)
+                for a in range(dimensions):
+                    for b in range(dimensions):
+                        products[a, b] += factor * terms[i, a] * terms[j, b]
+    return products
 
 
 def from_control_points(control: Floats, durations: Floats) -> Spline:

@@ -4,11 +4,13 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.compiled import kernel
-from autonomy.planning.polynomial import JERK, SNAP, Spline, solve, squared_snap
+from autonomy.planning.polynomial import JERK, SNAP, Spline, snap_products, solve, squared_snap
 from autonomy.planning.trajectory import YAW, Trajectory, evaluate
 
-SNAP_WEIGHT = 0.005
+SNAP_WEIGHT = 0.03
 """The source's w₃: seconds that one m²/s⁷ of squared snap is worth."""
+SMOOTHING = 0.5
+"""s⁷/m². A point that is missed by its slack is worth 1 / this of squared snap."""
 LEVER = 0.3
 """m. An angle counts as its arc at this radius."""
 SHORTEST = 0.15
@@ -32,11 +34,14 @@ _PIECES = 8  # Of a segment, in the first guess.
 _NUDGE = 1e-3  # Of the logarithm of a duration.
 
 
-def timed_curve(start: Floats, poses: Floats, speeds: Floats, acceleration: float) -> Trajectory:
+def timed_curve(
+    start: Floats, poses: Floats, speeds: Floats, acceleration: float, slack: Floats | float = 0.0
+) -> Trajectory:
     """From the reference `start` through `poses` (n, 4), to rest.
 
     Each segment averages at most its one of `speeds` (n,). A curve that passes the highest of them
-    or `acceleration` is timed again, more gently.
+    or `acceleration` is timed again, more gently. It may miss each pose but the last by about its
+    `slack` (n − 1,), in m.
     """
     points = np.vstack([start[0], poses])
     lengths = np.linalg.norm(np.diff(points * _SCALE, axis=0), axis=1)
@@ -47,7 +52,7 @@ def timed_curve(start: Floats, poses: Floats, speeds: Floats, acceleration: floa
     least = np.minimum(np.maximum(lengths / speeds, SHORTEST), guess)
     for _ in range(ATTEMPTS):
         durations = _best_durations(offsets, state, least, guess, weight)
-        spline = solve(points[:, :YAW], durations, SNAP, start[1:SNAP, :YAW])
+        spline = _smoothed(points[:, :YAW], durations, start[1:SNAP, :YAW], slack)
         motion = evaluate(spline, np.linspace(0, durations.sum(), 40), 3)[:, 1:]
         speed, pull = np.linalg.norm(motion, axis=2).max(axis=0)
         too_fast = speed > SPEED_SLACK * max(speeds.max(), speed_now)
@@ -55,6 +60,22 @@ def timed_curve(start: Floats, poses: Floats, speeds: Floats, acceleration: floa
             break
         least, weight = least * (SPEED_SLACK if too_fast else 1), 2 * weight
     return Trajectory(spline, _headings(start[:JERK, YAW:], poses[:, YAW], durations))
+
+
+def _smoothed(points: Floats, durations: Floats, start: Floats, slack: Floats | float) -> Spline:
+    """Forced through a first point that its start does not lead to, the curve would ring.
+
+    Snap is quadratic in the points, so curves through unit moves of each tell how to move them.
+    """
+    inner = len(points) - 2
+    moves = np.hstack([points, np.eye(inner + 2)[:, 1:-1]])
+    spline = solve(moves, durations, SNAP, np.hstack([start, np.zeros((SNAP - 1, inner))]))
+    products = snap_products(*spline)
+    give = SMOOTHING * np.square(slack).reshape(-1, 1)
+    shifts = np.linalg.solve(
+        np.eye(inner) + give * products[YAW:, YAW:], -give * products[YAW:, :YAW]
+    )
+    return Spline(durations, spline.coefficients @ np.vstack([np.eye(YAW), shifts]))
 
 
 def _headings(start: Floats, yaws: Floats, durations: Floats) -> Spline:
@@ -83,7 +104,7 @@ def _guessed_durations(
     squares = np.minimum(squares, speed**2 + gentle * gone)
     braking = max(gentle, speed**2 / steps.sum())
     squares = np.maximum(squares, speed**2 - braking * gone)
-    return np.maximum((steps / np.sqrt(squares)).reshape(-1, _PIECES).sum(axis=1), SHORTEST)
+    return np.asarray((steps / np.sqrt(squares)).reshape(-1, _PIECES).sum(axis=1).clip(SHORTEST))
 
 
 @kernel

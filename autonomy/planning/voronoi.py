@@ -65,7 +65,8 @@ def diagram(room: Floats, nearest: Ints, least: float) -> Bools:
 
 def _join(roads: Bools, room: Floats, nearest: Ints, cell: Cell) -> None:
     """Add the way from `cell` to the diagram, which leads straight away from the nearest wall."""
-    place, spur = np.array(cell, float), []
+    place = np.array(cell, float)
+    spur: list[Cell] = []
     while not roads[cell] and room[cell] > 0 and len(spur) < 2 * sum(roads.shape):
         spur.append(cell)
         place += (cell - nearest[:, cell[0], cell[1]]) / room[cell] / 2

@@ -16,7 +16,7 @@ from autonomy.mapping.prior_field import cast, distances, floor_below
 FIRE_TEMPERATURE = 100.0
 """°C."""
 FLAME_TEMPERATURE = 200.0
-"""°C. What is cooler may be a wall beside a fire, and counts only if it stands on the map's floor."""
+"""°C. What is cooler may be a wall beside a fire, and counts only on the map's floor."""
 GLOW_TEMPERATURE, GLOW_PIXELS = 32.0, 3.5
 """°C, so far under a foot."""
 FLAME_SHARE = 0.6
@@ -26,7 +26,7 @@ FARTHEST = 30.0
 FLAT, FLAT_SPAN = 0.07, 0.12
 """A foot stands on a floor that is level within so many metres, so far each way."""
 DEEPEST_ROOM = 3.0
-"""m. A fire whose foot is hidden is taken to be no farther before where its lowest ray meets the floor."""
+"""m. A fire whose foot is hidden lies within this of where its lowest ray meets the floor."""
 HIDDEN_SIGMA = 0.5
 """m. The least σ of such a fire's range."""
 FOOT_SIGMA, FOOT_PIXELS = 0.1, 1.5

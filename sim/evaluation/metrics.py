@@ -153,7 +153,7 @@ def _relative_errors(estimate: Track, truth: Track) -> dict[str, float]:
     if not (len(first) and np.isfinite(ours).all()):
         return {}
     ours, theirs = (np.linalg.solve(T[first], T[later[first]]) for T in (ours, theirs))
-    errors = np.linalg.solve(theirs, ours)
+    errors = np.asarray(np.linalg.solve(theirs, ours), float)
     return {
         "relative_error_m": _rms(errors[:, :3, 3]),
         "relative_error_deg": math.degrees(_rms(so3.log_all(errors[:, :3, :3]))),

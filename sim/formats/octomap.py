@@ -104,7 +104,7 @@ def read_octomap(path: Path) -> tuple[Floats, float]:
     for side in np.unique(leaves[:, 3]).tolist():
         within = np.indices((side,) * 3).reshape(3, -1).T
         indices.append((leaves[leaves[:, 3] == side, None, :3] + within).reshape(-1, 3))
-    return (np.vstack(indices) + 0.5) * float(stated[1]), float(stated[1])
+    return np.asarray((np.vstack(indices) + 0.5) * float(stated[1]), float), float(stated[1])
 
 
 @entry

@@ -23,7 +23,10 @@ def search_card(log: Log, clock: Clock, figures: Figures, world: WorldPreview | 
     traces = [walls_trace(world, path)] if world else []
     traces += [flown | {"line": {"color": COLOURS["Path"], "width": 1.5}}]
     traces += map(_marker, record.findings)
-    shown = [path.position[:, :2], *([finding.position[:2]] for finding in record.findings)]
+    shown = [
+        path.position[:, :2],
+        *(np.array([finding.position[:2]]) for finding in record.findings),
+    ]
     low, high = framed(np.vstack([*shown, *_corners(record.temperatures)]))
     layout = {"xaxis": {"range": [low[0], high[0]]}, "yaxis": {"range": [low[1], high[1]]}}
     images = [_picture(record.temperatures)] if record.temperatures else []

@@ -21,16 +21,6 @@ OVERDUE_S = 0.2
 
 
 class DepthSource:
-    def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
-        assert isinstance(message, DepthImage)
-        if not self._freshness.is_new(message):
-            return False
-        stamp_ns, cells = message.stamp_ns, self._grid.inverse_depth(message.depth)
-        self._standstill.hold(stamp_ns, fusion)
-        # Updates with one stamp are applied in the order of their sources' names.
-        located = self.localization and self.localization.process(stamp_ns, cells, fusion, events)
-        return self._odometry.process(stamp_ns, cells, fusion, events) or bool(located)
-
     def __init__(self, calibration: Calibration, options: DepthOptions) -> None:
         name, camera = the_depth_camera(calibration)
         self.sensors: tuple[str, ...] = (name,)
@@ -44,6 +34,16 @@ class DepthSource:
             Localization(self.field, self._grid, T_imu_cam, options) if self.field else None
         )
         self._freshness = Freshness()
+
+    def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
+        assert isinstance(message, DepthImage)
+        if not self._freshness.is_new(message):
+            return False
+        stamp_ns, cells = message.stamp_ns, self._grid.inverse_depth(message.depth)
+        self._standstill.hold(stamp_ns, fusion)
+        # Updates with one stamp are applied in the order of their sources' names.
+        located = self.localization and self.localization.process(stamp_ns, cells, fusion, events)
+        return self._odometry.process(stamp_ns, cells, fusion, events) or bool(located)
 
 
 class DepthEstimator(EasedEstimator):

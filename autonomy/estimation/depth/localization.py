@@ -53,6 +53,17 @@ def map_from_world(list_angle: float) -> Floats:
 
 
 class Localization:
+    def __init__(
+        self, field: NearestField, grid: DepthGrid, T_imu_cam: Floats, options: DepthOptions
+    ) -> None:
+        self.T_map_world = np.eye(4)
+        self._field, self._grid, self._T_imu_cam, self._options = field, grid, T_imu_cam, options
+        self._rng = stream(0, NAME)
+        self._particles: Particles | None = None
+        self._T_world_cam, self._stamp_ns = np.eye(4), 0
+        """By the filter, at the last update."""
+        self._fitted_ns, self._is_lost = 0, False
+
     def process(
         self, stamp_ns: int, cells: Floats, fusion: FusionFilter, events: list[Event]
     ) -> bool:
@@ -78,17 +89,6 @@ class Localization:
         self._note(fusion.at(stamp_ns))
         self._report(stamp_ns, believed, events)
         return believed
-
-    def __init__(
-        self, field: NearestField, grid: DepthGrid, T_imu_cam: Floats, options: DepthOptions
-    ) -> None:
-        self.T_map_world = np.eye(4)
-        self._field, self._grid, self._T_imu_cam, self._options = field, grid, T_imu_cam, options
-        self._rng = stream(0, NAME)
-        self._particles: Particles | None = None
-        self._T_world_cam, self._stamp_ns = np.eye(4), 0
-        """By the filter, at the last update."""
-        self._fitted_ns, self._is_lost = 0, False
 
     def _begin(self, stamp_ns: int, fusion: FusionFilter) -> None:
         list_sigma = math.radians(self._options.list_sigma_deg)

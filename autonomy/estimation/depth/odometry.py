@@ -54,6 +54,13 @@ def covariance_of(motion: Motion) -> Floats:
 
 
 class Odometry:
+    def __init__(self, camera: DepthCalibration, grid: DepthGrid, T_imu_cam: Floats) -> None:
+        self._flow, self._T_imu_cam = RangeFlow(camera, grid), T_imu_cam
+        self._mount = se3.as_tuples(T_imu_cam)
+        self._has_keyframe, self._refusals = False, 0
+        self._told = self._directions = 6
+        self._since_ns = 0
+
     def process(
         self, stamp_ns: int, cells: Floats, fusion: FusionFilter, events: list[Event]
     ) -> bool:
@@ -73,13 +80,6 @@ class Odometry:
             self._refusals = 0
         self._report(stamp_ns, len(motion.seen) if motion and believed else 0, events)
         return believed
-
-    def __init__(self, camera: DepthCalibration, grid: DepthGrid, T_imu_cam: Floats) -> None:
-        self._flow, self._T_imu_cam = RangeFlow(camera, grid), T_imu_cam
-        self._mount = se3.as_tuples(T_imu_cam)
-        self._has_keyframe, self._refusals = False, 0
-        self._told = self._directions = 6
-        self._since_ns = 0
 
     def _measurement(self, stamp_ns: int, motion: Motion) -> Measurement:
         seen = motion.seen

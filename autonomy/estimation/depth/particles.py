@@ -42,8 +42,19 @@ class Fix(NamedTuple):
 
 
 class Particles:
+    def __init__(
+        self, field: NearestField, R_map_cam: Floats, p_map: Floats, rng: np.random.Generator
+    ) -> None:
+        """It begins at the rotations (n, 3, 3) and the positions (n, 3)."""
+        self._field, self._rng = field, rng
+        self._poses = np.hstack(
+            [Rotation.from_matrix(R_map_cam, assume_valid=True).as_quat(), p_map]
+        )
+        self._costs = np.zeros(len(p_map))
+        """The negative logarithms of the weights."""
+
     def update(self, T_before_now: Floats, noise: Floats, beams: Beams) -> Fix:
-        """Move by odometry, whose error has the covariance `noise` (6, 6), and weigh (eq. 9, 10)."""
+        """Move by odometry, whose covariance is `noise` (6, 6), and weigh (eq. 9, 10)."""
         scatter = self._rng.standard_normal((len(self._poses), 6)) @ np.linalg.cholesky(noise).T
         _move(self._poses, se3.as_tuples(T_before_now), scatter)
         sigmas = MAP_SIGMA * self._field.resolution + RANGE_NOISE * np.vecdot(
@@ -63,17 +74,6 @@ class Particles:
             self._resample(weights)
         T_map_cam = se3.pose(so3.from_quaternion(mean[:_POSITION]), mean[_POSITION:])
         return Fix(T_map_cam, covariance, on_map / len(sigmas))
-
-    def __init__(
-        self, field: NearestField, R_map_cam: Floats, p_map: Floats, rng: np.random.Generator
-    ) -> None:
-        """It begins at the rotations (n, 3, 3) and the positions (n, 3)."""
-        self._field, self._rng = field, rng
-        self._poses = np.hstack(
-            [Rotation.from_matrix(R_map_cam, assume_valid=True).as_quat(), p_map]
-        )
-        self._costs = np.zeros(len(p_map))
-        """The negative logarithms of the weights."""
 
     def _weigh_ground(self, ground: Ground) -> None:
         """Roll, pitch and height (eq. 12). The height is compared where the plane was seen."""

@@ -31,7 +31,7 @@ WIDE, FLAT = 3, 3.0
 """A slope is taken over so many cells each way, if its misfit is within so many variances."""
 MAX_MISFIT, WARPED_MISFIT = 0.04, 16.0
 """A cell whose neighbours lie farther from a plane than so many 1/m, plus so many times the
-camera's warp, is on an edge. A warp bends planes but moves no outline, so it makes edges worth more."""
+camera's warp, is on an edge. A warp bends planes but moves no outline, so edges then stay in."""
 MAX_DIFFERENCE = 0.05
 """m. A cell whose depth differs by more, and by over `OUTLIER` σ, shows something else."""
 OUTLIER = 3.0
@@ -72,6 +72,16 @@ class _Pair(NamedTuple):
 
 
 class RangeFlow:
+    def __init__(self, camera: DepthCalibration, grid: DepthGrid) -> None:
+        self.key_rate = np.zeros(3)
+        """The camera's angular velocity at the keyframe."""
+        self._grid, self._warp = grid, camera.warp
+        self._row_time = camera.readout_time / grid.shape[0]
+        self._keyframe: Floats | None = None
+        self._first_match, cells = 0, math.prod(grid.shape)
+        self._rows = np.empty((cells, _WARP + _WARP_TERMS * (camera.warp > 0)))
+        self._noise_rows = np.empty((2 * cells, 6))
+
     def track(
         self, cells: Floats, T_key_cam: Floats, rate: Floats, widening: tuple[float, ...]
     ) -> Motion | None:
@@ -83,8 +93,8 @@ class RangeFlow:
         if self._keyframe is None or len(known) < MIN_CELLS:
             return None
         few = known[:: max(len(known) // COARSE_CELLS, 1)].copy()
-        skews = (vec3.of(self._row_time * each) for each in (self.key_rate, rate))
-        pair = _Pair(self._keyframe, cells, self._grid.intrinsics, *skews, self._warp)
+        key_skew, skew = (vec3.of(self._row_time * each) for each in (self.key_rate, rate))
+        pair = _Pair(self._keyframe, cells, self._grid.intrinsics, key_skew, skew, self._warp)
         for factor in widening:
             chosen = known if factor == 1 else few
             count, matched = _equations(
@@ -98,16 +108,6 @@ class RangeFlow:
                 break
         self._first_match = self._first_match or matched * (chosen is known)
         return Motion(T_key_cam, seen, matched) if len(seen) else None
-
-    def __init__(self, camera: DepthCalibration, grid: DepthGrid) -> None:
-        self.key_rate = np.zeros(3)
-        """The camera's angular velocity at the keyframe."""
-        self._grid, self._warp = grid, camera.warp
-        self._row_time = camera.readout_time / grid.shape[0]
-        self._keyframe: Floats | None = None
-        self._first_match, cells = 0, math.prod(grid.shape)
-        self._rows = np.empty((cells, _WARP + _WARP_TERMS * (camera.warp > 0)))
-        self._noise_rows = np.empty((2 * cells, 6))
 
     def is_spent(self, motion: Motion) -> bool:
         """Whether the keyframe should be renewed."""
@@ -157,7 +157,7 @@ def _solve(rows: Floats, noise_rows: Floats) -> tuple[Floats, Floats]:
 def _equations(
     pair: _Pair, chosen: Ints, T: Floats, widening: float, rows: Floats, noise_rows: Floats
 ) -> tuple[int, int]:
-    """The range-flow equation (eq. 5) of each `chosen` cell, once `T` has moved it into the keyframe.
+    """The range-flow equation (eq. 5) of each `chosen` cell, moved by `T` into the keyframe.
 
     Each of `rows` gets its weighted Jacobian, residual and terms of the warp; and two of
     `noise_rows` get what the slopes' noise does to that Jacobian. Returns how many equations there
