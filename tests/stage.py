@@ -7,15 +7,19 @@ import numpy as np
 from sim.flight import Flight
 from sim.render.renderer import Renderer
 from sim.scenario.loader import load_scenario
+from sim.sensors.camera_spec import DepthSpec
+from sim.sensors.depth import DepthSensor
 from sim.sensors.interface import Surroundings
-from sim.sensors.spec import Origin
+from sim.sensors.spec import CalibrationError, Origin
+from sim.vehicle import dynamics
 from sim.vehicle.spec import VehicleSpec
 from sim.world.build import build_world
-from sim.world.spec import Custom
+from sim.world.spec import Custom, Ship
 
 HUMMINGBIRD = VehicleSpec()
 WALL = {"centre": [2.1, 0, 5], "size": [0.2, 40, 10]}
 """Its face is at x = 2."""
+SHORT_SHIP = Ship(length=8, bulkheads=(3,))
 
 scene_of = cache(build_world)
 
@@ -45,3 +49,20 @@ def finish(flight):
 
 def seconds(stamps_ns):
     return np.asarray(stamps_ns) / 1e9
+
+
+def depth_view(world, position, yaw_deg=0.0, seed=0, **spec):
+    """A noisy depth image from a level body, its calibration, and `T_world_cam`."""
+    camera, rng = DepthSpec(**spec), np.random.default_rng(seed)
+    sensor = DepthSensor(
+        "depth0", camera, Surroundings(renderer_of(world), HUMMINGBIRD, Origin()), rng
+    )
+    state = dynamics.at_rest(np.array(position, float), np.radians(yaw_deg), 4)
+    exact = CalibrationError(intrinsics=0, mount_rotation_deg=0, mount_position=0)
+    T_world_cam = dynamics.pose_of(state) @ camera.T_body_sensor
+    return sensor.measure(0, state, False), sensor.calibration(exact, rng), T_world_cam
+
+
+@cache
+def renderer_of(world):
+    return Renderer(scene_of(world, 1))

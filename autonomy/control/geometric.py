@@ -11,7 +11,7 @@ import numpy as np
 from autonomy.arrays import Floats
 from autonomy.compiled import kernel
 from autonomy.control.airframe import Airframe
-from autonomy.control.mixer import Mixer, mix, mixer_for
+from autonomy.control.mixer import Mixer, effectiveness, mix, mixer_for
 from autonomy.estimation.interface import Estimate
 from autonomy.geometry import quat, vec3
 from autonomy.geometry.quat import Quat
@@ -29,16 +29,18 @@ class Gains(NamedTuple):
     """rad/s, of the observer of drag and wind."""
     torque_bandwidth: float
     """rad/s, of the observer of the air's torque."""
-    unwinding: bool = False
-    """Whether that observer is told of the yaw torque that the rotors could not give. If not, it
-    takes the lack for the air's doing, which a fast one answers with a swing the other way."""
+    models_rotors: bool = False
+    """Whether the observers go by a model of each rotor's speed, and not by what was asked. Fast
+    ones must: they would take what saturated rotors lack for the air's doing, and swing."""
 
 
 GENTLE = Gains((9.0, 9.0, 14.0), (5.0, 5.0, 7.0), (110.0, 110.0, 25.0), (21.0, 21.0, 9.0), 5.0, 8.0)
 STIFF = Gains(
-    (18.0, 18.0, 25.0), (7.0, 7.0, 9.0), (330.0, 330.0, 80.0), (38.0, 38.0, 16.0), 10.0, 20.0, True
+    (17.0, 17.0, 25.0), (6.8, 6.8, 9.0), (240.0, 240.0, 80.0), (33.0, 33.0, 16.0), 11.0, 22.0, True
 )
 """For the eddies near walls. It needs an estimate whose velocity is smooth."""
+STIFFENING_S = 2.0
+"""Any gains are reached from `GENTLE` over so long, as stiff ones would fight the ground."""
 GAIN_BANDWIDTH = 1.0
 """rad/s, at which a disturbance along the thrust is put down to a wrong mass or rotor constant."""
 GAIN_RANGE = (0.5, 2.0)
@@ -59,9 +61,12 @@ _FORCE, _FORCE_RATE, _LAST_VELOCITY, _ROTOR_THRUST, _GAIN = 11, 14, 17, 20, 21
 """The force observer. The gain is the true thrust over that which the airframe's data promise."""
 _TORQUE, _ROTOR_TURNING, _LAST_RATE = 22, 25, 28
 """The torque observer."""
-_POSITION_GAIN, _VELOCITY_GAIN, _ATTITUDE_GAIN, _RATE_GAIN = 31, 34, 37, 40
-_FORCE_BANDWIDTH, _TORQUE_BANDWIDTH, _UNWINDING = 43, 44, 45
-"""The `Gains`, which never change."""
+_THRUST_SUM, _THRUST_COUNT = 31, 32
+"""Of the modelled rotors, since the position loop last ran."""
+_POSITION_GAIN, _VELOCITY_GAIN, _ATTITUDE_GAIN, _RATE_GAIN = 33, 36, 39, 42
+_FORCE_BANDWIDTH, _TORQUE_BANDWIDTH = 45, 46
+"""The `Gains` in force."""
+_GENTLE = np.hstack(GENTLE[:-1])
 # So is what it knows of the vehicle: an array passes to a kernel faster than a tuple does.
 _MASS, _INERTIA, _MOTOR_LAG, _LOWEST, _HIGHEST = 0, 1, 4, 5, 6
 
@@ -69,11 +74,15 @@ _MASS, _INERTIA, _MOTOR_LAG, _LOWEST, _HIGHEST = 0, 1, 4, 5, 6
 class GeometricController:
     def __init__(self, airframe: Airframe, gains: Gains = GENTLE) -> None:
         self._allocation, lowest, highest = mixer_for(airframe)
-        self._gains = np.hstack(gains)
+        self._gains = np.hstack(gains[:-1])
+        self._effect = effectiveness(airframe) / np.c_[[airframe.mass, *airframe.inertia]]
+        self._modelled = np.zeros(len(airframe.rotor_spins)) if gains.models_rotors else None
         self._max_thrust = highest / float(self._allocation[:, 0].max()) / airframe.mass
         self._motor_lag, self._rotors = airframe.motor_lag, len(airframe.rotor_spins)
         self._plant = np.array([airframe.mass, *airframe.inertia, self._motor_lag, lowest, highest])
-        self._memory, self._steering = _holding(0.0, self._gains), False
+        self._memory, self._steering = _holding(0.0), False
+        self._stiffened = 0.0
+        """The share of `STIFFENING_S` for which it has tracked."""
         self._observing = False
         """Whether the force observer has a velocity to go on from."""
 
@@ -85,6 +94,9 @@ class GeometricController:
         if not self._observing:
             self._steering = self._observing = True
             self._memory[_LAST_VELOCITY : _LAST_VELOCITY + 3] = estimate.velocity
+        if self._stiffened < 1:
+            self._stiffened = min(self._stiffened + dt / STIFFENING_S, 1.0)
+            self._memory[_POSITION_GAIN:] = _GENTLE + self._stiffened**2 * (self._gains - _GENTLE)
         state = (estimate.q_xyzw, estimate.position, estimate.velocity)
         _position_loop(self._memory, state, reference, self._max_thrust, self._motor_lag, dt)
 
@@ -93,23 +105,28 @@ class GeometricController:
         q_goal = quat.from_tilt_and_yaw(vec3.scale(1 / vec3.norm(thrust), thrust), quat.yaw(q_xyzw))
         quat.store(memory, _ERROR, quat.multiply(quat.inverse(q_goal), q_xyzw))
         memory[_GOAL_RATE:_GOAL_THRUST] = memory[_FORCE:_LAST_VELOCITY] = 0.0
+        memory[_THRUST_SUM] = memory[_THRUST_COUNT] = 0.0
         along = max(vec3.dot(thrust, quat.rotate(q_xyzw, UP)), 0.0)
         memory[_GOAL_THRUST] = memory[_ROTOR_THRUST] = min(along, self._max_thrust)
 
     def hold(self, load: float) -> None:
-        self._memory, self._steering, self._observing = _holding(load, self._gains), False, False
+        self._memory, self._steering, self._observing = _holding(load), False, False
+        self._stiffened = 0.0
 
     def rotor_speeds(self, body_rate: Vec3, age: float, dt: float) -> Floats:
         speeds = np.empty(self._rotors)
         _attitude_loop(
             self._memory, body_rate, age, self._plant, self._allocation, self._steering, dt, speeds
         )
+        if self._modelled is not None:
+            share = -math.expm1(-dt / self._motor_lag)
+            _follow_rotors(self._memory, self._effect, share, speeds, self._modelled)
         return speeds
 
 
-def _holding(load: float, gains: Floats) -> Floats:
+def _holding(load: float) -> Floats:
     """A memory with no attitude error and fresh observers."""
-    memory = np.concatenate([np.zeros(_POSITION_GAIN), gains])
+    memory = np.concatenate([np.zeros(_POSITION_GAIN), _GENTLE])
     memory[_ERROR + 3] = memory[_GAIN] = 1.0
     memory[_GOAL_THRUST] = memory[_ROTOR_THRUST] = load * GRAVITY
     return memory
@@ -175,9 +192,26 @@ def _attitude_loop(
     gyroscopic = vec3.cross(body_rate, vec3.times(inertia, body_rate))
     torque = vec3.add(vec3.times(inertia, turning), gyroscopic)
     mixer = Mixer(allocation, plant[_LOWEST], plant[_HIGHEST])
-    lacking = (1 - mix(mixer, plant[_MASS] * memory[_GOAL_THRUST], torque, speeds)) * turning[2]
-    if tracking and memory[_UNWINDING]:
-        memory[_ROTOR_TURNING + 2] += math.expm1(-dt / motor_lag) * lacking
+    mix(mixer, plant[_MASS] * memory[_GOAL_THRUST], torque, speeds)
+
+
+@kernel
+def _follow_rotors(
+    memory: Floats, effect: Floats, share: float, asked: Floats, speeds: Floats
+) -> None:
+    """Move the modelled `speeds` a `share` of the way to those `asked`, and tell the observers.
+
+    `effect` (4, rotors) is the thrust and the angular accelerations of a unit of squared speed.
+    """
+    thrust, turning = 0.0, ZERO
+    for i in range(len(speeds)):
+        speeds[i] += share * (asked[i] - speeds[i])
+        square = speeds[i] * speeds[i]
+        thrust += effect[0, i] * square
+        turning = vec3.add_scaled(turning, square, (effect[1, i], effect[2, i], effect[3, i]))
+    memory[_THRUST_SUM] += thrust
+    memory[_THRUST_COUNT] += 1
+    vec3.store(memory, _ROTOR_TURNING, turning)
 
 
 @kernel
@@ -227,6 +261,9 @@ def _observe_force(memory: Floats, q: Quat, v: Vec3, motor_lag: float, dt: float
     """
     thrust, gain = memory[_ROTOR_THRUST], memory[_GAIN]
     thrust -= math.expm1(-dt / motor_lag) * (memory[_GOAL_THRUST] - thrust)
+    if memory[_THRUST_COUNT]:
+        thrust = memory[_THRUST_SUM] / memory[_THRUST_COUNT]
+        memory[_THRUST_SUM] = memory[_THRUST_COUNT] = 0.0
     push = quat.rotate(q, (0.0, 0.0, thrust))
     explained = vec3.add_scaled(vec3.scale(gain, push), -GRAVITY, UP)
 

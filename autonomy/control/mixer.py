@@ -23,11 +23,10 @@ class Mixer(NamedTuple):
 
 
 @kernel
-def mix(mixer: Mixer, thrust: float, torque: Vec3, speeds: Floats) -> float:
+def mix(mixer: Mixer, thrust: float, torque: Vec3, speeds: Floats) -> None:
     """Write the rotors' `speeds` (rad/s). When they saturate, yaw gives way first, then thrust.
 
     Roll and pitch come last and shrink together, because they decide where the thrust points.
-    Returns the share of the yaw torque that is given.
     """
     allocation, lowest, highest = mixer
     count = len(allocation)
@@ -60,7 +59,6 @@ def mix(mixer: Mixer, thrust: float, torque: Vec3, speeds: Floats) -> float:
         square = squares[i] + yaw_share * allocation[i, 3] * torque[2]
         # A NaN fails the comparison, so it gives idle and never full throttle.
         speeds[i] = math.sqrt(min(square, highest) if square > lowest else lowest)
-    return yaw_share
 
 
 def effectiveness(airframe: Airframe) -> Floats:

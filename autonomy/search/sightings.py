@@ -52,7 +52,8 @@ class Sighting(NamedTuple):
     position: Floats
     """(3,) of its foot."""
     bearing: float
-    """rad, from the camera."""
+    distance: float
+    """rad and m, level, from the camera."""
     sigma: float
     """m along the bearing."""
     temperature: float
@@ -125,7 +126,12 @@ def _fire(frame: Frame, pixels: Floats, peak: float, field: NearestField) -> Sig
     else:
         return None
     foot = _on_the_floor(origin + distance * (ahead - (0, 0, slope)), origin, field)
-    return Sighting(foot, math.atan2(y, x), float(sigma), peak, frame.stamp_ns)
+    if (
+        not math.isfinite(floor_below(field, (foot[0], foot[1], origin[2])))
+        and distance > DEEPEST_ROOM
+    ):
+        return None
+    return Sighting(foot, math.atan2(y, x), float(distance), float(sigma), peak, frame.stamp_ns)
 
 
 def _foot_in_the_map(frame: Frame, to_foot: Floats, field: NearestField) -> Floats:
@@ -160,7 +166,8 @@ def _person(frame: Frame, points: Floats, peak: float, field: NearestField) -> S
     bearing = math.atan2(front[1] - origin[1], front[0] - origin[0])
     middle = front + BODY_DEPTH * np.array([math.cos(bearing), math.sin(bearing), 0.0])
     sigma = BODY_DEPTH + 1 / math.sqrt(len(points))
-    return Sighting(_on_the_floor(middle, origin, field), bearing, sigma, peak, frame.stamp_ns)
+    foot = _on_the_floor(middle, origin, field)
+    return Sighting(foot, bearing, math.dist(foot[:2], origin[:2]), sigma, peak, frame.stamp_ns)
 
 
 def _is_large(points: Floats, camera: Floats) -> bool:
@@ -179,5 +186,7 @@ def _is_floor(p: Floats, field: NearestField) -> bool:
 
 def _on_the_floor(p: Floats, camera: Floats, field: NearestField) -> Floats:
     """Where the map has no floor under `p`, that under the camera serves."""
-    floors = (floor_below(field, (x, y, z + 3 * FLAT)) for x, y, z in (p.tolist(), camera.tolist()))
+    x, y, z = p.tolist()
+    level = floor_below(field, vec3.of(camera))
+    floors = (floor_below(field, (x, y, (level if z < level else z) + 3 * FLAT)), level)
     return np.append(p[:2], next((z for z in floors if math.isfinite(z)), p[2]))

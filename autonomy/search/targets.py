@@ -45,6 +45,12 @@ class Target:
         off = sighting.position[:2] - self.position[:2]
         return math.sqrt(off @ np.linalg.solve(covariance, off))
 
+    def hides(self, sighting: Sighting) -> bool:
+        """Whether it stands in the way of a sighting, which is then a poor one of itself."""
+        turn = complex(math.cos(sighting.bearing), -math.sin(sighting.bearing))
+        off = complex(*(self.position - sighting.position)[:2]) * turn
+        return self.is_placed and -sighting.distance < off.real < 0 and abs(off.imag) < SIZE
+
     def add(self, sighting: Sighting) -> None:
         self._last_ns = sighting.stamp_ns
         self._hottest = max(self._hottest, sighting.temperature)
@@ -88,6 +94,8 @@ def assign(targets: list[Target], kind: Kind, sighting: Sighting) -> Target | No
         fitting[0].confirm()
         return fitting[0]
     if not fitting:
+        if kind == "fire" and any(t.kind == kind and t.hides(sighting) for t in targets):
+            return None
         targets.append(Target(kind, sighting))
         return targets[-1]
     best = min(fitting, key=lambda target: (not target.is_placed, target.surprise(sighting)))

@@ -36,8 +36,9 @@ MAX_DIFFERENCE = 0.05
 """m. A cell whose depth differs by more, and by over `OUTLIER` σ, shows something else."""
 OUTLIER = 3.0
 """σ, at which Cauchy's weight has fallen to a half."""
-MIN_CONTRAST = 3.0
-"""A direction of motion is seen if it has so many times the information that noise alone gives."""
+MIN_CONTRAST, NOISE_CONTRAST = 4.5, 3.0
+"""A direction of motion is seen if it has so many times the information that noise alone should
+give. Before one flat wall, noise has given up to the second, which is then taken off."""
 SMALLEST_STEP = 1e-4
 """rad and m."""
 KEYFRAME_SHIFT, KEYFRAME_TURN, KEYFRAME_OVERLAP = 0.25, 0.2, 0.6
@@ -148,9 +149,9 @@ def _solve(rows: Floats, noise_rows: Floats) -> tuple[Floats, Floats]:
     information, gradient = sums[:6, :6], sums[:6, _RESIDUAL]
     of_noise += 1e-7 * np.trace(of_noise) * np.eye(6)
     contrast, directions = eigh(information, of_noise, check_finite=False)
-    directions, real = directions[:, contrast > MIN_CONTRAST], contrast[contrast > MIN_CONTRAST] - 1
-    step = -directions @ (gradient @ directions / (real + 1))
-    return step, np.sqrt(real)[:, None] * (directions.T @ of_noise)
+    directions, contrast = directions[:, contrast > MIN_CONTRAST], contrast[contrast > MIN_CONTRAST]
+    step = -directions @ (gradient @ directions / (contrast - 1))
+    return step, np.sqrt(contrast - NOISE_CONTRAST)[:, None] * (directions.T @ of_noise)
 
 
 @entry

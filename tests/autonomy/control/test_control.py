@@ -85,3 +85,14 @@ def test_it_flies_on_the_slowest_and_latest_imu_that_a_scenario_may_have(vehicle
     imu = {"sensors.imu0": {"type": "imu", "rate_hz": 50, "latency": 0.02}}
     _, log = finish(on_mocap(["takeoff", {"circle": {"speed": 1.5}}], vehicle=vehicle, **imu))
     assert measure(log)["tracking_error_rms_m"] < 0.05
+
+
+def test_stiff_gains_hold_a_corridor_twice_as_well_as_gentle_ones():
+    def wander(controller):
+        walls = [{"centre": [0, side, 1.5], "size": [9, 0.1, 3]} for side in (-0.55, 0.55)]
+        keys = {"vehicle": "ship-quad", "stack.controller": controller}
+        mission = ["takeoff", {"hover": {"duration": 20}}]
+        log = finish(on_mocap(mission, world={"type": "custom", "boxes": walls}, **keys))[1]
+        return log.truth.position[log.truth.stamps_ns > 5e9, 1].std()
+
+    assert wander("stiff") < 0.007 and 2 * wander("stiff") < wander("geometric")

@@ -49,11 +49,14 @@ def test_metrics_of_known_errors():
     of_the_estimator |= {"position_nees", "velocity_nees"}
     of_the_atlas = {name for name in METRICS if name.startswith(("slam_", "map_"))}
     of_the_atlas |= {"loop_closures", "false_closures"}
-    of_the_flight = {"collisions", "duration_s", "coverage_percent"}
+    of_the_flight = {"collisions", "duration_s", "coverage_percent", "depth_lost_percent"}
+    of_the_flight |= {"goal_distance_m", "targets_in_view", "missed_targets", "false_findings"}
+    of_the_flight |= {"finding_error_m", "relative_error_m", "relative_error_deg"}
     assert set(result) == set(METRICS) - of_the_flight - of_the_estimator - of_the_atlas
     expected = {
         "distance_m": 25,
         "final_error_m": 0.5,
+        "position_error_rms_m": 0.5 / np.sqrt(3),
         "drift_percent": 2,
         "max_estimate_step_m": 0.5 / 2000,
         "return_error_m": np.hypot(2 * np.sin(10), 15),
