@@ -26,6 +26,8 @@ SEEDS = (1, 2)
 PERIOD_NS = 400_000_000
 MIN_SPEED = 0.2
 """m/s. A problem is taken so often, while the vehicle flies a curve at least so fast."""
+REACHED = 0.25
+"""m from the goal."""
 HEADROOM = 0.5
 """m above and below, in which RRT* seeks. The library's paths climb as far."""
 
@@ -134,7 +136,7 @@ def _result(
     problem: Problem, planner: Planner, rules: local.Rules, hull: Footprint
 ) -> Result | None:
     seconds, path = planner(problem, rules, hull)
-    if path is None or np.linalg.norm(path[-1, :YAW] - problem.goal[:YAW]) > local.STOP_SHORT / 2:
+    if path is None or np.linalg.norm(path[-1, :YAW] - problem.goal[:YAW]) > REACHED:
         return None
     field = field_round(problem.obstacles, path[:, :YAW])
     curve: Trajectory = local.curve_along(field, problem.start, path, rules)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import sim
 from sim.formats.run_folder import read_summary
-from tools import minimum_snap, rendering
+from tools import local_planning, minimum_snap, rendering, ships
 from tools.pages import publish, table
 
 REPEATS = {"first-flight": 5, "mocap-circle": 5, "vins-figure-eight": 3, "laser-two-floors": 3}
@@ -27,9 +27,11 @@ TARGETS = {
     "explore-building": "≥ 4",
     "explore-floor": "≥ 4",
     "fusion-campus": "≥ 1.2",
+    **dict.fromkeys(("ship-lit", "ship-dark", "ship-smoke"), "≥ 3"),
 }
 MAPPING = ("laser-lab", "laser-maze", "laser-two-floors", "laser-three-floors", "vision-loop")
 EXPLORING = ("explore-room", "explore-building", "explore-floor")
+SEARCHING = ("ship-lit", "ship-dark", "ship-smoke", "ship-damaged")
 
 _HEADING = ["Scenario", "Flown, s", "× real time", "Target", "Command, s", "Peak memory, MB"]
 
@@ -49,7 +51,7 @@ def main() -> None:
         cold = _time("first-flight", NUMBA_CACHE_DIR=empty_cache)
     _time("first-flight"), _time("mocap-circle")  # These fill the usual cache.
 
-    others = [name for name in sim.bundled("scenario") if name not in MAPPING]
+    others = [name for name in sim.bundled("scenario") if name not in (*MAPPING, *ships.TRIALS)]
     rows = [
         _timed_row(name) for name in others if not name.startswith(("vins-", "explore-", "fusion-"))
     ]
@@ -59,6 +61,7 @@ def main() -> None:
     publish_mapping()
     publish_exploring()
     publish_fusion()
+    publish_searching()
 
     frames, effects = rendering.tables()
     publish("performance.md", "frames", frames)
@@ -99,6 +102,12 @@ def publish_exploring() -> None:
 def publish_fusion() -> None:
     rows = [_timed_row(name) for name in ("fusion-aggressive", "fusion-campus")]
     publish("performance.md", "fusion", table(_HEADING, rows))
+
+
+def publish_searching() -> None:
+    _time("ship-dense-smoke")  # It fills the cache.
+    publish("performance.md", "searching", table(_HEADING, map(_timed_row, SEARCHING)))
+    publish("performance.md", "local-planning", local_planning.measure())
 
 
 def _timed_row(name: str) -> list[str]:

@@ -33,7 +33,7 @@ FINAL_APPROACH = 1.1
 PROGRESS, PATIENCE_S = 0.1, 3.0
 """It is stuck when it has not gained so many metres in so long."""
 BARRIER, BARRIER_AHEAD = 0.35, 1.1
-"""m. The radius of what it then puts in the floor plan, and how far ahead."""
+"""m. The radius of what it then puts in the floor plan, and how far ahead, if it sees no cause."""
 MAX_ROUTES = 12
 FIRE_BERTH = 0.8
 """m, from a fire's middle to the vehicle's."""
@@ -139,7 +139,7 @@ class Sortie:
             leg.rewind(self._place())
         yield from self._brake()
         if halt is Halt.STUCK:
-            self._plan.bar(leg.ahead(BARRIER_AHEAD)[-1], BARRIER)
+            self._plan.bar(self._obstruction(leg), BARRIER)
         return halt
 
     def _advance(self, leg: Leg) -> Generator[Order, None, Halt]:
@@ -172,6 +172,15 @@ class Sortie:
                 yield self._order(curve, began_ns)
             if math.dist(self.reference[0, :YAW], self._trail[-1][:YAW]) >= TRAIL_SPACING:
                 self._trail.append(self.reference[0].copy())
+
+    def _obstruction(self, leg: Leg) -> Floats:
+        """A place just inside what blocks a leg, so that a junction before it stays open."""
+        places = leg.ahead(LOOK_AHEAD)
+        poses = np.insert(self._eyes.deck.in_world(places), YAW, leg.heading(), axis=1)
+        room = gaps(self._eyes.map.field(poses[:, :YAW]), self._footprint.spheres, poses)
+        blocked = np.flatnonzero(room < self._step.clearance)
+        to_front = math.dist(places[0], places[blocked[0]]) if len(blocked) else BARRIER_AHEAD
+        return np.asarray(leg.ahead(to_front + self._footprint.half_width + BARRIER / 2)[-1])
 
     def _local_goal(self, leg: Leg) -> Floats:
         place, yaw = self._eyes.deck.in_world(leg.ahead(LOOK_AHEAD)[-1]), self.reference[0, YAW]

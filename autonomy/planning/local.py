@@ -20,8 +20,9 @@ SHORTEST_PATH = 0.03
 """m."""
 MAX_DETOUR = 0.15
 """m by which a curve may be longer than its path, as when that is too short to stop in."""
-STOP_SHORT = 0.55
-"""m before the place where a path is blocked. From there the camera still sees what blocks it."""
+STOP_SHORT = 1.0
+"""m before the place where a path is blocked. Nearer, a wall across a corridor would fill the view,
+and leave the odometry nothing to tell a sideways motion by."""
 CHECK_SPACING, CHECK_PERIOD = 0.04, 0.04
 """m along a path, and s along a curve."""
 KEPT_SHARE = 0.5
@@ -55,19 +56,18 @@ def plan(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Traj
 def free_path(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Floats | None:
     """Poses (n, 4) from the pose `start`."""
     problem = chomp.Problem(field, rules.spheres, goal, math.dist(start[:YAW], goal[:YAW]))
-    guesses, best = chomp.library(start, goal), start[None]
+    guesses, stumps = chomp.library(start, goal), []
     for guess in guesses[np.argsort(chomp.costs(problem, guesses), kind="stable")[:TRIES]]:
         path = chomp.optimised(problem, guess)
         path = spaced(path, math.ceil(length_of(path) / CHECK_SPACING) + 1)
         room = gaps(field, rules.spheres, path)
         blocked = np.flatnonzero(room < min(rules.clearance, room[0] - 0.005))
         if not len(blocked):
-            best = path
-            break
-        path = path[: max(blocked[0] - round(STOP_SHORT / CHECK_SPACING), 1)]
-        if math.dist(path[-1, :YAW], goal[:YAW]) < math.dist(best[-1, :YAW], goal[:YAW]) - 0.1:
-            best = path
-    return best if length_of(best) >= SHORTEST_PATH else None
+            return path if length_of(path) >= SHORTEST_PATH else None
+        stumps.append(path[: max(blocked[0] - round(STOP_SHORT / CHECK_SPACING), 1)])
+    # The longest may only have slid along what blocks them all.
+    stump = sorted(stumps, key=len)[len(stumps) // 2]
+    return stump if length_of(stump) >= SHORTEST_PATH else None
 
 
 def curve_along(field: NearestField, start: Floats, path: Floats, rules: Rules) -> Trajectory:

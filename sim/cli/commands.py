@@ -107,7 +107,8 @@ def replay(
     data: Annotated[
         Path,
         typer.Argument(
-            metavar="DATA", help="A run made with --record, an EuRoC folder or a CARMEN log."
+            metavar="DATA",
+            help="A run made with --record, an EuRoC or TUM RGB-D folder, or a CARMEN log.",
         ),
     ],
     estimator: Annotated[

@@ -38,7 +38,7 @@ def test_it_gives_up_at_a_wall_that_the_map_lacks():
     flight = prepare("ship-lit", LEAN | search([5, 0, 1.1], {"boxes": [plate]}, come_back=False))
     ending, log = finish(flight)
     assert ending.outcome == "goal_missed" and "the way is blocked" in ending.reason
-    assert flight.vehicle.collisions == 0 and 0.8 < log.truth.position[:, 0].max() < 1.7
+    assert flight.vehicle.collisions == 0 and 0.5 < log.truth.position[:, 0].max() < 1.3
 
 
 def test_blind_for_good_it_backs_out_and_lands():

@@ -29,7 +29,7 @@ def bulkhead(width, middle=0.0):
 
 def planned(obstacles, yaw=0.0, goal=(2.0, 0.0, 1.1)):
     field = field_round(obstacles, np.array([(0, 0, 1.1), goal]))
-    curve = local.plan(field, rest((0, 0, 1.1), yaw), np.append(goal, yaw), RULES)
+    curve = local.plan(field, rest((0, 0, 1.1), yaw), np.append(goal, 0.0), RULES)
     poses = local.poses_at(curve, np.linspace(0, curve.duration, 200))
     return poses, gaps(field, RULES.spheres, poses).min()
 
@@ -73,7 +73,9 @@ def test_it_centres_on_a_doorway_and_squares_up_to_it(yaw_deg, middle):
 
 
 def test_it_stops_short_of_a_gap_that_is_too_narrow():
-    assert 0.1 < planned(bulkhead(0.56))[0][-1, 0] < 0.65
+    start, goal = rest((-0.6, 0, 1.1), 0.0), np.array([1.4, 0, 1.1, 0])
+    field = field_round(bulkhead(0.56), np.array([start[0, :3], goal[:3]]))
+    assert -0.4 < local.free_path(field, start[0], goal, RULES)[-1, 0] < 0.1
 
 
 def test_it_ducks_under_a_cable_across_a_corridor():
