@@ -53,7 +53,7 @@ class Stack:
         around = _surroundings(mapping, calibration, frame) if mapping else None
         mission = in_world_frame(mission, calibration.origin)
         deck = Deck(estimator)
-        self.eyes = _eyes(mission, calibration, deck)
+        self.eyes = _eyes(mission, calibration, deck, mapping)
         """Only for a mission that searches."""
         self.pilot = Pilot(
             mission, frame, release_ns, mapping, around, deadline_ns, deck, self.eyes
@@ -153,15 +153,22 @@ def _surroundings(
     return Surroundings(mapping, mapping.mapper, calibration, frame)
 
 
-def _eyes(mission: Sequence[Step], calibration: Calibration, deck: Deck) -> "Eyes | None":
-    searches = [i for i, step in enumerate(mission) if isinstance(step, Search)]
+def _eyes(
+    mission: Sequence[Step], calibration: Calibration, deck: Deck, mapping: Mapping | None
+) -> "Eyes | None":
+    searches = {i: step for i, step in enumerate(mission) if isinstance(step, Search)}
     if not searches:
         return None
-    where, cameras = f"mission.{searches[0]}.search", calibration.of_type(DepthCalibration)
+    where, cameras = f"mission.{min(searches)}.search", calibration.of_type(DepthCalibration)
     if calibration.prior_map is None:
         raise UnflyableStep(f"{where}: it needs a map to plan in; add `prior_map: true`")
     if not cameras or cameras[min(cameras)].mount[0, 2] < MIN_AHEAD:
         raise UnflyableStep(f"{where}: it needs a sensor of type depth that looks ahead; mount one")
+    if mapping and mapping.graph:
+        raise UnflyableStep(f"{where}: it cannot follow loop closures; use the `depth` estimator")
+    for i, step in searches.items():
+        if objection := calibration.prior_map.objection(np.array(step.position)):
+            raise UnflyableStep(f"mission.{i}.search.position: {objection}")
     from autonomy.mission.eyes import Eyes
 
     return Eyes(calibration, deck)

@@ -94,6 +94,9 @@ class Flight:
             origin=Place(**scenario.origin.model_dump(include=set(Place.model_fields))),
             prior_map=prior_map(scenario.prior_map, scenario.world, scenario.seed),
         )
+        prior = self.calibration.prior_map
+        if prior and (objection := prior.objection(np.array(self._position))):
+            raise InputError(f"start: {objection}; the map must be in the world frame")
         self.stack = _stack(scenario, self.calibration, release_ns)
 
     def log(self) -> Log:

@@ -19,6 +19,7 @@ from sim.formats.carmen import read_carmen
 from sim.formats.euroc import is_euroc, read_euroc
 from sim.formats.recording import RECORDING_FILE, is_recording, read_recording
 from sim.formats.run_folder import SCENARIO_FILE, RunFolder
+from sim.formats.tum_rgbd import INDEX_FILE as DEPTH_INDEX
 from sim.formats.tum_rgbd import is_tum_rgbd, read_tum_rgbd
 from sim.log import Log, Recording
 from sim.logbook import Logbook
@@ -72,6 +73,8 @@ def replay(
         log = playback.log()
         scene = build_world(scenario.world, scenario.seed) if scenario and log.truth else None
         metrics = measure(log) | (measure_map(log, scene) if scene else {})
+        if not recording.calibration.of_type(ImuCalibration):
+            metrics.pop("init_gravity_error_deg", None)
         if ending.outcome == "completed" and "ate_m" in metrics:
             off = metrics.get("final_error_m", metrics["ate_m"])
             ending = divergence(off, metrics["distance_m"]) or ending
@@ -202,6 +205,8 @@ def _stack(
 def _open(data: Path, out: Path) -> tuple[Recording, Scenario | None]:
     if is_euroc(data) or (data / "mav0").is_dir():
         return read_euroc(data), None
+    if data.name == DEPTH_INDEX and data.is_file():
+        return read_tum_rgbd(data.parent), None
     if is_tum_rgbd(data):
         return read_tum_rgbd(data), None
     if data.is_file() and not is_recording(data):

@@ -16,7 +16,7 @@ from sim.evaluation.surfaces import measure_map
 from sim.evaluation.watching import WatchedFlight
 from sim.flight import Flight
 from sim.formats.recording import Recorder
-from sim.formats.run_folder import RunFolder
+from sim.formats.run_folder import RunFolder, check_survives
 from sim.log import Log
 from sim.scenario.loader import load_scenario
 from sim.scenario.schema import Check, Scenario
@@ -47,6 +47,8 @@ def run(
         flight = WatchedFlight(spec, scene)
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from None
+    if spec.prior_map and spec.prior_map.file:
+        check_survives(Path(spec.prior_map.file), Path(out))
     folder = RunFolder(out)
     folder.write_inputs(spec, flight.calibration.prior_map)
 

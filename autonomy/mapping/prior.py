@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 MAX_VOXELS = 16_000_000
 MAX_CELLS = 150_000_000
 """In the box round the voxels. Each takes 8 bytes while the field is built, and 4 after."""
+MAX_OUTSIDE = 10.0
+"""m outside that box, at which a flight may start or a search may end."""
 MARGIN = 8
 """Cells round that box, which is also how far the field reaches."""
 
@@ -31,6 +33,14 @@ class PriorMap:
         if not 0 < len(self.points) <= MAX_VOXELS:
             raise ValueError(f"has {len(self.points):,} occupied voxels, not 1 to {MAX_VOXELS:,}")
         check_extent(np.ptp(self.points, axis=0), self.resolution)
+
+    def objection(self, place: Floats) -> str:
+        """Why this is no map of `place` (3,); empty if it is."""
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        outside = float(np.linalg.norm(place - np.clip(place, low, high)))
+        if outside <= MAX_OUTSIDE:
+            return ""
+        return f"lies {outside:.4g} m outside the prior map, over the limit of {MAX_OUTSIDE:g} m"
 
     @cached_property
     def field(self) -> "NearestField":

@@ -22,6 +22,8 @@ STEEPEST = 0.25
 """The slope at which it climbs or sinks to the goal's height."""
 LOOK_AHEAD = 2.0
 """m."""
+LEAST_RUN = 0.1
+"""m, level. A leg that goes less far is flown without a turn."""
 SPACING = 0.02
 """m between the places of a leg."""
 
@@ -35,6 +37,7 @@ class Leg:
             corners, lengths, np.append(np.arange(0, lengths[-1], SPACING), np.inf)
         )
         self._reached = 0
+        self.end = corners[-1]
 
     @property
     def left(self) -> float:
@@ -43,22 +46,22 @@ class Leg:
 
     def follow(self, p_map: Floats) -> None:
         near = self.ahead(LOOK_AHEAD)
-        self._reached += int(np.argmin(np.linalg.norm(near[:, :2] - p_map[:2], axis=1)))
+        self._reached += int(np.argmin(np.linalg.norm(near - p_map, axis=1)))
 
     def rewind(self, p_map: Floats) -> None:
         """After it has backed out."""
         passed = self._places[: self._reached + 1]
-        self._reached = int(np.argmin(np.linalg.norm(passed[:, :2] - p_map[:2], axis=1)))
+        self._reached = int(np.argmin(np.linalg.norm(passed - p_map, axis=1)))
 
     def ahead(self, distance: float) -> Floats:
         """(n, 3) the places from the vehicle's on."""
         return self._places[self._reached : self._reached + round(distance / SPACING) + 1]
 
-    def heading(self) -> float:
-        """The way to look, which is along the next metre."""
+    def heading(self, present: float) -> float:
+        """The way to look, which is along the next metre; `present` if that has no direction."""
         last = min(self._reached + round(1 / SPACING), len(self._places) - 1)
         x, y, _ = self._places[last] - self._places[max(last - round(1 / SPACING), 0)]
-        return math.atan2(y, x)
+        return math.atan2(y, x) if math.hypot(x, y) > LEAST_RUN else present
 
 
 class Plan:
@@ -76,14 +79,21 @@ class Plan:
         grid = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         self._found = np.vstack([self._found, centre[:2] + grid[np.hypot(*grid.T) <= radius]])
 
+    def crowds(self, place: Floats) -> bool:
+        """Whether the map leaves the vehicle no room there."""
+        walls = self._walls(place[2], place[2])
+        return bool((np.linalg.norm(walls - place[:2], axis=1) < self._least).any())
+
+    def _walls(self, low: float, high: float) -> Floats:
+        """(n, 2) what a vehicle between these heights would meet."""
+        points, (below, above) = self._prior.points, self._band
+        return points[(points[:, 2] > low + below) & (points[:, 2] < high + above), :2]
+
     def legs(self, start: Floats, goal: Floats) -> list[Leg] | None:
         """None if no way leads there."""
-        heights, (low, high) = self._prior.points[:, 2], sorted((start[2], goal[2]))
-        walls = self._prior.points[
-            (heights > low + self._band[0]) & (heights < high + self._band[1])
-        ]
+        walls = self._walls(*sorted((start[2], goal[2])))
         found = self._found[np.linalg.norm(self._found - start[:2], axis=1) > self._least]
-        walls, side = np.vstack([walls[:, :2], found]), self._prior.resolution
+        walls, side = np.vstack([walls, found]), self._prior.resolution
         points = mission_points(walls, side, start[:2], goal[:2], self._least)
         if points is None:
             return None

@@ -310,9 +310,8 @@ class Pilot:
         from autonomy.mission.sortie import Sortie
 
         assert self._eyes
-        self._sortie = sortie = Sortie(
-            step, self._eyes, self._frame, self._reference, lambda: self._now_ns, self.events
-        )
+        parts = (step, self._eyes, self._frame, self._reference, lambda: self._now_ns, self.events)
+        self._sortie = sortie = Sortie(*parts, earlier=self._sortie)
         yield from sortie.orders()
         self._reference = sortie.reference
         if sortie.failure:

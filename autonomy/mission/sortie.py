@@ -32,6 +32,8 @@ FINAL_APPROACH = 1.1
 """m from the end of a leg, within which it keeps to a free curve that ends there."""
 PROGRESS, PATIENCE_S = 0.1, 3.0
 """It is stuck when it has not gained so many metres in so long."""
+OVERRUN = 0.3
+"""m. With no new curve, it keeps to the last unless that runs so far past the free path's end."""
 BARRIER, BARRIER_AHEAD = 0.35, 1.1
 """m. The radius of what it then puts in the floor plan, and how far ahead, if it sees no cause."""
 MAX_ROUTES = 12
@@ -59,6 +61,7 @@ class Halt(Enum):
     FIRE = "a fire is in the way"
     SMOKE = "the depth camera sees nothing ahead"
     BLIND = "the depth camera stays blind"
+    CRAMPED = "there is no room to turn"
 
 
 class Sortie:
@@ -70,6 +73,7 @@ class Sortie:
         reference: Floats,
         clock: Callable[[], int],
         events: list[Event],
+        earlier: "Sortie | None" = None,
     ) -> None:
         self.reference, self.failure = reference, ""
         self.must_land = False
@@ -77,7 +81,9 @@ class Sortie:
         self._step, self._eyes, self._clock, self._events = step, eyes, clock, events
         self._footprint = footprint_of(frame)
         self._plan = Plan(eyes.prior, self._footprint)
-        self._trail = [reference[0].copy()]
+        self._trail: list[Floats] = [reference[0].copy()]
+        if earlier and math.dist(earlier.reference[0], reference[0]) < THERE:
+            self._trail = earlier._trail
         self._blinded_at: list[Floats] = []
         self._fires = np.empty((0, 3))
         """Those that are in the floor plan."""
@@ -102,11 +108,7 @@ class Sortie:
         why = ""
         for _ in range(MAX_ROUTES):
             if (legs := self._plan.legs(self._place(), goal)) is None:
-                return (
-                    f"{why}, and no other way leads there"
-                    if why
-                    else "no way leads there in the map"
-                )
+                return f"{why}, and no other way leads there" if why else self._why_not(goal)
             self._tell(f"a new route, {sum(leg.left for leg in legs):.1f} m long")
             for leg in legs:
                 halt = yield from self._fly(leg)
@@ -114,16 +116,23 @@ class Sortie:
                     break
             else:
                 return ""
-            if halt is Halt.BLIND:
-                self.must_land = True
-                return Halt.BLIND.value
+            if halt in (Halt.BLIND, Halt.CRAMPED):
+                self.must_land = halt is Halt.BLIND
+                return str(halt.value)
             why = halt.value
             self._tell(f"{halt.value}, at ({self._place()[0]:.1f}, {self._place()[1]:z.1f})")
         return f"{MAX_ROUTES} routes in a row were blocked"
 
+    def _why_not(self, goal: Floats) -> str:
+        for name, place in (("the goal", goal), ("the vehicle", self._place())):
+            if self._plan.crowds(place):
+                return f"no way leads there in the map: {name} is too near a wall or the floor"
+        return "no way leads there in the map"
+
     def _fly(self, leg: Leg) -> Generator[Order, None, Halt]:
         """It ends at rest, and with whatever stopped it in the floor plan."""
-        yield from self._face(leg)
+        if not (yield from self._face(leg)):
+            return Halt.CRAMPED
         while (halt := (yield from self._advance(leg))) is Halt.BLIND:
             self._tell("the depth camera is blind: it stops and backs out")
             place, ahead = self._place(), leg.ahead(BARRIER_AHEAD)[-1]
@@ -151,40 +160,51 @@ class Sortie:
             if leg.left < least_left - PROGRESS:
                 least_left, gained_ns = leg.left, self._clock()
             if self._since(gained_ns) > PATIENCE_S:
-                return Halt.ARRIVED if leg.left <= NEAR_ENOUGH else Halt.STUCK
+                break
             if self._finds_a_fire_on(leg):
                 return Halt.FIRE
             if leg.left <= THERE:
                 if curve:
                     yield from self._follow(curve, began_ns)
-                return Halt.ARRIVED
+                break
             goal, rules = self._local_goal(leg), self._rules()
             field = self._eyes.map.field(np.array([self.reference[0, :YAW], goal[:YAW]]))
             if curve and not local.is_free(field, curve, self._since(began_ns), rules):
                 curve = None
             end = curve.sample(curve.duration)[0, :YAW] if curve else np.full(3, np.inf)
             is_arriving = leg.left < FINAL_APPROACH and math.dist(end, goal[:YAW]) < THERE / 2
-            if not is_arriving and (new := local.plan(field, self.reference, goal, rules)):
-                curve, began_ns = new, self._clock() - round(TICK_S * NS_PER_S)
+            if not is_arriving:
+                new, free = local.plan(field, self.reference, goal, rules)
+                if new:
+                    curve, began_ns = new, self._clock() - round(TICK_S * NS_PER_S)
+                elif math.dist(self.reference[0, :YAW], end) > free + OVERRUN:
+                    # It is free, but may end so near a wall that the camera goes blind.
+                    curve = None
             for _ in range(round(PLAN_PERIOD_S / TICK_S)):
                 if self._eyes.is_blind(self._clock()):
                     return Halt.BLIND
                 yield self._order(curve, began_ns)
             if math.dist(self.reference[0, :YAW], self._trail[-1][:YAW]) >= TRAIL_SPACING:
                 self._trail.append(self.reference[0].copy())
+        is_there = math.dist(self._place(), leg.end) <= NEAR_ENOUGH
+        return Halt.ARRIVED if is_there else Halt.STUCK
 
     def _obstruction(self, leg: Leg) -> Floats:
         """A place just inside what blocks a leg, so that a junction before it stays open."""
         places = leg.ahead(LOOK_AHEAD)
-        poses = np.insert(self._eyes.deck.in_world(places), YAW, leg.heading(), axis=1)
+        poses = np.insert(self._eyes.deck.in_world(places), YAW, self._heading(leg), axis=1)
         room = gaps(self._eyes.map.field(poses[:, :YAW]), self._footprint.spheres, poses)
         blocked = np.flatnonzero(room < self._step.clearance)
         to_front = math.dist(places[0], places[blocked[0]]) if len(blocked) else BARRIER_AHEAD
         return np.asarray(leg.ahead(to_front + self._footprint.half_width + BARRIER / 2)[-1])
 
     def _local_goal(self, leg: Leg) -> Floats:
-        place, yaw = self._eyes.deck.in_world(leg.ahead(LOOK_AHEAD)[-1]), self.reference[0, YAW]
-        return np.append(place, yaw + math.remainder(leg.heading() - yaw, math.tau))
+        return np.append(self._eyes.deck.in_world(leg.ahead(LOOK_AHEAD)[-1]), self._heading(leg))
+
+    def _heading(self, leg: Leg) -> float:
+        """Along a leg, by the shorter turn from the present heading."""
+        yaw = float(self.reference[0, YAW])
+        return yaw + math.remainder(leg.heading(yaw) - yaw, math.tau)
 
     def _rules(self) -> local.Rules:
         step, by_sight = self._step, SIGHT_SPEED * (self._eyes.reach - SIGHT_SPARE)
@@ -202,25 +222,28 @@ class Sortie:
                 return True
         return False
 
-    def _face(self, leg: Leg) -> Orders:
-        """Turn on the spot to look along a leg. Where there is no room for that, back out first."""
-        for _ in range(MAX_BACKING):
-            turn = math.remainder(leg.heading() - self.reference[0, YAW], math.tau)
+    def _face(self, leg: Leg) -> Generator[Order, None, bool]:
+        """Turn on the spot to look along a leg, backing out to find room. False if none is."""
+        for backed in range(MAX_BACKING + 1):
+            turn = self._heading(leg) - self.reference[0, YAW]
             if abs(turn) < LEAST_TURN:
-                return
-            if self._has_room_to_turn(turn) or len(self._trail) == 1:
+                return True
+            room = self._room_to_turn(turn)
+            if room >= TURN_SPARE or len(self._trail) == 1 or backed == MAX_BACKING:
                 break
             yield from self._back_out(1)
-        turn = math.remainder(leg.heading() - self.reference[0, YAW], math.tau)
+        if room < self._step.clearance:
+            return False
         poses = self.reference[0] + np.outer(np.linspace(0, turn, 5)[1:], (0, 0, 0, 1))
         yield from self._through(poses, LEVER * TURN_RATE)
         self._trail = [self.reference[0].copy()]
         yield from self._wait(LOOKING_S, lambda: False)
+        return True
 
-    def _has_room_to_turn(self, turn: float) -> bool:
+    def _room_to_turn(self, turn: float) -> float:
         poses = self.reference[0] + np.outer(np.linspace(0, turn, 13), (0, 0, 0, 1))
-        room = gaps(self._eyes.map.field(poses[:, :YAW]), self._footprint.spheres, poses)
-        return bool(room.min() >= TURN_SPARE)
+        field = self._eyes.map.field(poses[:, :YAW])
+        return float(gaps(field, self._footprint.spheres, poses).min())
 
     def _back_out(self, count: int) -> Orders:
         """Through the last poses of its trail, which are known to be free."""

@@ -11,7 +11,7 @@ import numpy as np
 from autonomy.arrays import Floats, Floats32
 from autonomy.compiled import entry, inlined, subroutine
 from autonomy.geometry.lenses import Lens
-from autonomy.messages import DepthImage
+from autonomy.messages import DepthImage, ThermalImage
 
 COLUMNS = 80
 SAMPLES = 4
@@ -85,10 +85,11 @@ class Freshness:
         self._last_ns: int | None = None
         self._last_rows = b""
 
-    def is_new(self, image: DepthImage) -> bool:
+    def is_new(self, image: DepthImage | ThermalImage) -> bool:
         if self._last_ns is not None and image.stamp_ns <= self._last_ns:
             return False
-        rows, before = image.depth[::8], self._last_rows
+        values = image.depth if isinstance(image, DepthImage) else image.temperature
+        rows, before = values[::8], self._last_rows
         self._last_ns, self._last_rows = image.stamp_ns, rows.tobytes()
         return self._last_rows != before or not (rows > 0).any()
 

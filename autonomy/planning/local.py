@@ -42,15 +42,20 @@ class Rules(NamedTuple):
     acceleration: float
 
 
-def plan(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Trajectory | None:
-    """From the reference `start` to rest, as near to the pose `goal` as is free; or None."""
+def plan(
+    field: NearestField, start: Floats, goal: Floats, rules: Rules
+) -> tuple[Trajectory | None, float]:
+    """A curve from the reference `start` to rest, as near to the pose `goal` as is free.
+
+    Also the free path's length, m. The curve is None if the vehicle cannot keep to that path.
+    """
     path = free_path(field, start[0], goal, rules)
     if path is None:
-        return None
-    curve = curve_along(field, start, path, rules)
+        return None, 0.0
+    curve, length = curve_along(field, start, path, rules), length_of(path)
     flown = length_of(poses_at(curve, np.linspace(0, curve.duration, 30)))
-    follows = flown <= length_of(path) + MAX_DETOUR
-    return curve if follows and is_free(field, curve, 0.0, rules) else None
+    follows = flown <= length + MAX_DETOUR and is_free(field, curve, 0.0, rules)
+    return curve if follows else None, length
 
 
 def free_path(field: NearestField, start: Floats, goal: Floats, rules: Rules) -> Floats | None:

@@ -1,6 +1,7 @@
 """Watches the cameras through a flight, and keeps what it finds on the prior map."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from autonomy.geometry.lenses import Lens
 from autonomy.mapping.nearest import NearestField
 from autonomy.mapping.prior_field import cast
 from autonomy.messages import ColourImage, DepthImage, Event, Image, Message, ThermalImage
+from autonomy.perception.depth_grid import Freshness
 from autonomy.search.record import SMOKY, Kind, SearchRecord, SmokeReading, TemperatureMap
 from autonomy.search.sightings import FIRE_TEMPERATURE, Frame, Sighting, fires_in, people_in
 from autonomy.search.smoke import MAX_RANGE, smoke_density
@@ -21,8 +23,8 @@ NAME = "lookout"
 
 DEPTH_COLUMNS, PAIRED_NS = 100, 70_000_000
 """People are sought among about so many columns of a depth image, taken within so long."""
-AIR_WARMING = 0.02
-"""K. The air is taken to be at the lowest median of any image, plus this for each since."""
+AIR_IMAGES, AIR_PERCENTILE = 300, 20
+"""The air is taken to be at this percentile of the medians of the last so many thermal images."""
 CELL, HEAT_COLUMNS, HEAT_RANGE = 0.2, 32, 5.0
 """The temperature map: m to a cell, the columns of an image that go in, and m to the farthest."""
 OVERHEAD = 0.7
@@ -62,12 +64,13 @@ class Lookout:
         self._last_depth: tuple[DepthImage, Floats] | None = None
         self._targets: list[Target] = []
         self._smoke: list[SmokeReading] = []
-        self._air, self._in_smoke, self._has_seen_fire = math.inf, False, False
+        self._medians: deque[float] = deque(maxlen=AIR_IMAGES)
+        self._freshness, self._in_smoke, self._has_seen_fire = Freshness(), False, False
         cells = np.ceil(np.array(field.keys.shape[:2]) * field.resolution / CELL).astype(int) + 1
         self._temperatures = TemperatureMap(field.low[:2], CELL, np.full(cells, np.nan))
 
     def process(self, message: Message, T_map_body: Floats) -> None:
-        if isinstance(message, ThermalImage) and self._thermal:
+        if isinstance(message, ThermalImage) and self._thermal and self._freshness.is_new(message):
             camera = self._thermal[1]
             T_map_cam = T_map_body @ camera.mount
             self._look(Frame(message.stamp_ns, message.temperature, camera.lens, T_map_cam))
@@ -95,17 +98,15 @@ class Lookout:
         return f"report: {found} placed" if self._thermal else "report: it has no thermal camera"
 
     def _look(self, frame: Frame) -> None:
-        median = float(np.median(frame.temperature[::4, ::4]))
-        self._air = min(median, self._air + AIR_WARMING)
+        self._medians.append(float(np.median(frame.temperature[::4, ::4])))
+        air = float(np.percentile(self._medians, AIR_PERCENTILE, method="higher"))
         for sighting in fires_in(frame, self._field):
             self._note("fire", sighting)
         if not self._has_seen_fire and frame.temperature.max() > FIRE_TEMPERATURE:
             self._has_seen_fire = True
             self._tell(frame.stamp_ns, f"something over {FIRE_TEMPERATURE:g} °C is in view")
         if self._last_depth and abs(self._last_depth[0].stamp_ns - frame.stamp_ns) <= PAIRED_NS:
-            for sighting in people_in(
-                frame, self._points(*self._last_depth), self._air, self._field
-            ):
+            for sighting in people_in(frame, self._points(*self._last_depth), air, self._field):
                 self._note("person", sighting)
         self._map_temperatures(frame)
 

@@ -11,7 +11,7 @@ from sim.campaign.vary import trial_seed, trial_values
 from sim.errors import InputError
 from sim.flight import Flight
 from sim.formats.yaml_file import parse_yaml
-from sim.scenario.loader import ScenarioFile
+from sim.scenario.loader import ScenarioFile, with_files_digested
 from sim.scenario.schema import Scenario
 from sim.world.build import build_world
 
@@ -76,7 +76,7 @@ class Plan:
     def _fingerprint(self) -> str:
         digest = hashlib.sha256()
         for scenario in (self.base, *self._examples()):
-            stored = scenario.model_dump(mode="json", exclude=_NOT_FLOWN)
+            stored = with_files_digested(scenario.model_dump(mode="json", exclude=_NOT_FLOWN))
             digest.update(json.dumps(stored, sort_keys=True).encode())
         return digest.hexdigest()
 

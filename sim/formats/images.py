@@ -32,6 +32,11 @@ def check_image(path: Path, lens: Lens, index: str, calibration: Path) -> str:
     if not whole:
         raise damaged_image(path, index)
     if image.size != (lens.width, lens.height):
+        if not calibration.exists():
+            raise InputError(
+                f"{path}: is {image.width}×{image.height} pixels, not the default camera's "
+                f"{lens.width}×{lens.height}. Put its calibration in {calibration}."
+            )
         raise InputError(
             f"{path}: is {image.width}×{image.height} pixels, but the `resolution` in "
             f"{calibration} is {lens.width}×{lens.height}. "

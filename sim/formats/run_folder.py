@@ -186,6 +186,15 @@ class RunFolder(OutputFolder):
         return True
 
 
+def check_survives(prior: Path, out: Path) -> None:
+    """Refuse a map that claiming `out` would remove. A run's copy of its map is written again."""
+    for name in (POINTS_FILE, OCTOMAP_FILE):
+        if (out / name).is_file() and (out / name).samefile(prior):
+            raise InputError(
+                f"{out}: holds the prior map itself. Choose another folder with --out."
+            )
+
+
 def read_summary(path: Path | str) -> Summary:
     """The summary of a finished run, given its folder or its summary.json."""
     path = Path(path)

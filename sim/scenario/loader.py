@@ -1,7 +1,9 @@
 """From a scenario's file, what it extends, and overrides, to a checked `Scenario`."""
 
+import hashlib
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy, deepcopy
 from pathlib import Path
 from typing import Any
@@ -102,10 +104,24 @@ def _read_mapping(path: Path) -> Tree:
 
 def _locate_files(tree: Tree, folder: Path) -> None:
     """Make the files that a scenario names, as it was written, paths from `folder`."""
+    for part in _parts_with_files(tree):
+        part["file"] = str(folder / os.path.expanduser(part["file"]))  # noqa: PTH111 (it never raises)
+
+
+def with_files_digested(tree: Tree) -> Tree:
+    """A dumped scenario with each file's hash in place of its path, which depends on the folder."""
+    for part in _parts_with_files(tree):
+        with suppress(OSError):  # The file's reader names the cause.
+            if (path := Path(part["file"])).is_file():
+                with path.open("rb") as file:
+                    part["file"] = hashlib.file_digest(file, "sha256").hexdigest()
+    return tree
+
+
+def _parts_with_files(tree: Tree) -> list[Tree]:
     start = tree.get("start")
-    for part in (start.get("path") if isinstance(start, dict) else None, tree.get("prior_map")):
-        if isinstance(part, dict) and isinstance(part.get("file"), str):
-            part["file"] = str(folder / os.path.expanduser(part["file"]))  # noqa: PTH111 (it never raises)
+    parts = (start.get("path") if isinstance(start, dict) else None, tree.get("prior_map"))
+    return [part for part in parts if isinstance(part, dict) and isinstance(part.get("file"), str)]
 
 
 def _with_names_expanded(tree: Tree, folder: Path, source: str) -> Tree:

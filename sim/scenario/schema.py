@@ -23,7 +23,17 @@ from autonomy.control import CONTROLLERS
 from autonomy.estimation import ESTIMATORS, Estimator, UnsuitableSensors
 from autonomy.estimation.interface import Fusing
 from autonomy.mapping.options import MapSettings
-from autonomy.mission.steps import STEPS, Explore, Goto, Hover, Land, Step, Takeoff, WaitForEstimate
+from autonomy.mission.steps import (
+    STEPS,
+    Explore,
+    Goto,
+    Hover,
+    Land,
+    Search,
+    Step,
+    Takeoff,
+    WaitForEstimate,
+)
 from autonomy.settings import Count, Number, Settings, switch, unknown
 from sim.campaign.vary import MinPassPercent, Vary
 from sim.errors import InputError
@@ -34,7 +44,7 @@ from sim.starts.spec import Carried, Standing, StartSpec
 from sim.survey import PriorMapSpec
 from sim.vehicle.faults import VehicleFault
 from sim.vehicle.spec import VehicleSpec, WindSpec
-from sim.world.spec import WorldSpec
+from sim.world.spec import Ship, WorldSpec
 
 if TYPE_CHECKING:
     from autonomy.mapping.system import Mapping
@@ -202,6 +212,14 @@ class Scenario(Settings):
                 fault.check(self.sensors[fault.sensor].type)
             except ValueError as error:
                 raise ValueError(f"faults.{i}.{error}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _knows_the_list(self) -> Self:
+        lists = isinstance(self.world, Ship) and self.world.list_deg
+        searches = any(isinstance(step, Search) for step in self.mission)
+        if lists and searches and self.stack.estimator != "depth":
+            raise ValueError("stack.estimator: only `depth` can search a ship that lists")
         return self
 
     @model_validator(mode="after")

@@ -31,9 +31,10 @@ MAX_START_GAP = 0.75
 """m. The ground must be this near below a start's position; forests are uneven."""
 MAX_START_OVERLAP = 0.003
 MAX_START_TILT = math.radians(25.0)
-SETTLING_S = 0.3
+SETTLING_S, SETTLING_ROUNDS = 0.3, 3
+"""It is left so long to come to rest, up to so many times: on a slope it rocks at first."""
 MAX_SETTLED_SPEED = 0.02
-"""m/s. A vehicle that still moves faster after `SETTLING_S` is sliding or toppling."""
+"""m/s. A vehicle that still moves faster after that is sliding or toppling."""
 _OVERLAPPING = "puts the vehicle inside a wall or an object; move it into free space"
 
 
@@ -112,10 +113,13 @@ class Vehicle:
             raise InputError(_OVERLAPPING)
 
         people, self._people = self._people, ()  # They begin to walk when the clock starts.
-        for _ in range(round(SETTLING_S / self._dt)):
-            self.advance(np.zeros(len(self.state) - ROTORS))
+        for _ in range(SETTLING_ROUNDS):
+            for _ in range(round(SETTLING_S / self._dt)):
+                self.advance(np.zeros(len(self.state) - ROTORS))
+            moving = np.linalg.norm(self.state[VELOCITY:ATTITUDE]) > MAX_SETTLED_SPEED
+            if not moving:
+                break
         self._people, self._free_path = people, 0.0
-        moving = np.linalg.norm(self.state[VELOCITY:ATTITUDE]) > MAX_SETTLED_SPEED
         if self.collisions or self._tilt() > MAX_START_TILT or moving:
             raise InputError("is no place to stand: move it to clear and level ground")
         self.state[VELOCITY:ATTITUDE] = self.state[BODY_RATE:ROTORS] = 0.0

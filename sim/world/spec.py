@@ -160,7 +160,7 @@ class Ship(Indoors):
     bypass: tuple[Coordinate, Coordinate] | None = None
     """m. The x of two cross corridors, in place of the usual ones, that a passage along the port
     side joins. Default none."""
-    list_deg: Annotated[Number, Field(ge=-15, le=15)] = 0.0
+    list_deg: Annotated[Number, Field(ge=-10, le=10)] = 0.0
     """Degrees by which the ship and all that is in it roll about the x axis; above 0, the port
     side (+y) is up. Default 0."""
 

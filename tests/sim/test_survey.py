@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import trimesh
@@ -11,7 +13,7 @@ from sim.scenario.loader import load_scenario
 from sim.survey import PriorMapSpec, prior_map
 from sim.world.listing import R_world_ship
 from sim.world.spec import Custom, Ship
-from tests.stage import SHORT_SHIP, scene_of
+from tests.stage import SHORT_SHIP, prepare, scene_of
 
 CUBE = np.indices((9, 8, 8)).reshape(3, -1).T - (8, 0, 0)
 INDICES = np.vstack([CUBE, [(40, -7, 3), (-300, 2, 1)]])
@@ -38,7 +40,7 @@ def test_a_survey_is_noisy_and_lacks_what_was_not_surveyed():
 def test_a_listing_ship_is_rolled_whole_and_its_map_is_not():
     listing = SHORT_SHIP.model_copy(update={"list_deg": 5.0})
     R, upright, scene = R_world_ship(listing), scene_of(SHORT_SHIP, 1), scene_of(listing, 1)
-    assert R @ (0, 1, 0) == pytest.approx([0, np.cos(np.radians(5)), np.sin(np.radians(5))])
+    assert pytest.approx([0, np.cos(np.radians(5)), np.sin(np.radians(5))]) == R @ (0, 1, 0)
     assert np.allclose(scene.triangles, upright.triangles @ R.T, atol=1e-5)
     assert scene.lighting.lamps[0].position == pytest.approx(R @ upright.lighting.lamps[0].position)
     maps = [prior_map(PriorMapSpec(resolution=0.2), world, 1) for world in (listing, SHORT_SHIP)]
@@ -48,7 +50,7 @@ def test_a_listing_ship_is_rolled_whole_and_its_map_is_not():
 def test_the_bypass_is_open_all_the_way_round_and_has_no_leak():
     geometry = Geometry(scene_of(Ship(length=12, bypass=(2, 7)), 1).triangles)
     corners = np.array([(2, 0, 1.1), (2, 4.16, 1.1), (7, 4.16, 1.1), (7, 0, 1.1)])
-    places = np.vstack([np.linspace(a, b, 40) for a, b in zip(corners, corners[1:], strict=False)])
+    places = np.vstack([np.linspace(a, b, 40) for a, b in pairwise(corners)])
     assert not geometry.are_near(places, 0.44).any()
     rays = np.random.default_rng(0).normal(size=(len(places) * 50, 3))
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
@@ -118,12 +120,20 @@ def test_a_bad_map_file_is_refused_with_its_cause(name, spoil, message, tmp_path
         from_file(tmp_path / name)
 
 
-def test_a_run_keeps_the_map_that_it_was_given_even_from_its_own_folder(tmp_path):
+def test_a_run_keeps_a_copy_of_its_map_and_never_removes_the_original(tmp_path):
     hop = {"mission": [{"takeoff": {"height": 0.3}}], "checks": {}}
-    sim.run("mocap-circle", tmp_path / "run", overrides=hop)
-    write_ply(tmp_path / "run" / "map.ply", INDICES, 0.1)
-    (tmp_path / "again.yaml").write_text("extends: mocap-circle\nprior_map: {file: run/map.ply}\n")
-    sim.run(tmp_path / "again.yaml", tmp_path / "run", overrides=hop)
-    (tmp_path / "run").rename(tmp_path / "moved")
-    stored = load_scenario(tmp_path / "moved" / "scenario.yaml")
+    write_ply(tmp_path / "map.ply", INDICES, 0.1)
+    (tmp_path / "hop.yaml").write_text("extends: mocap-circle\nprior_map: {file: map.ply}\n")
+    with pytest.raises(InputError, match="holds the prior map itself"):
+        sim.run(tmp_path / "hop.yaml", tmp_path, overrides=hop)
+    sim.run(tmp_path / "hop.yaml", tmp_path / "run", overrides=hop)
+    moved = (tmp_path / "run").rename(tmp_path / "moved")
+    sim.run(moved / "scenario.yaml", moved)
+    stored = load_scenario(moved / "scenario.yaml")
     assert same_points(prior_map(stored.prior_map, stored.world, 1).points, CENTRES)
+
+
+def test_a_map_of_another_place_is_refused(tmp_path):
+    write_ply(tmp_path / "far.ply", INDICES + 50_000, 0.1)
+    with pytest.raises(InputError, match=r"start: lies 8.* m outside the prior map"):
+        prepare("mocap-circle", {"prior_map": {"file": str(tmp_path / "far.ply")}})

@@ -25,7 +25,9 @@ def look(rolling, world, position, images, sigma=0.01):
 
 
 def holds_the_cable(rolling):
-    return bool((np.abs(rolling.obstacles() - (1.3, 0.1, 1.1)) < (0.03, 0.03, 0.2)).all(axis=1).any())
+    return bool(
+        (np.abs(rolling.obstacles() - (1.3, 0.1, 1.1)) < (0.03, 0.03, 0.2)).all(axis=1).any()
+    )
 
 
 def test_the_distance_map_agrees_with_a_kd_tree():

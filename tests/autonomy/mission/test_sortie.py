@@ -51,9 +51,22 @@ def test_blind_for_good_it_backs_out_and_lands():
     assert flight.vehicle.collisions == 0 and x.max() - x[-1] > 0.6 and "touchdown" in texts(log)
 
 
+def test_it_climbs_to_a_goal_overhead_without_turning():
+    ending, log = finish(prepare("ship-lit", LEAN | search([0, 0, 1.6], come_back=False)))
+    assert ending.outcome == "completed" and np.abs(log.truth.q_xyzw[:, 2]).max() < 0.05
+    assert log.truth.position[-1] == pytest.approx([0, 0, 1.6], abs=0.15)
+
+
+def test_a_second_search_backs_out_of_a_doorway_before_it_turns():
+    overrides = LEAN | search([2.05, 0, 1.1], {"bulkheads": [2]}, come_back=False)
+    overrides["mission"].append({"search": {"position": [0.5, 0, 1.1], "come_back": False}})
+    flight = prepare("ship-lit", overrides)
+    assert finish(flight)[0].outcome == "completed" and flight.vehicle.collisions == 0
+
+
 def test_a_goal_in_a_wall_is_missed_at_once():
     ending, log = finish(prepare("ship-lit", LEAN | search([2, 0.55, 1.1])))
-    assert ending.outcome == "goal_missed" and "no way leads there" in ending.reason
+    assert ending.outcome == "goal_missed" and "the goal is too near a wall" in ending.reason
     assert np.abs(log.truth.position[:, 0]).max() < 0.1
 
 
@@ -62,6 +75,8 @@ def test_a_goal_in_a_wall_is_missed_at_once():
     [
         ({"prior_map": False}, "mission.1.search: it needs a map to plan in"),
         ({"sensors.depth0.rotation_deg": [0, 0, 90]}, "type depth that looks ahead"),
+        (search([60, 0, 1.1]), "search.position: lies 5.* m outside the prior map"),
+        ({"world": SHIP | {"list_deg": 5}, "stack.estimator": "mocap"}, "a ship that lists"),
     ],
 )
 def test_what_a_search_lacks_is_named(overrides, message):

@@ -29,7 +29,7 @@ def bulkhead(width, middle=0.0):
 
 def planned(obstacles, yaw=0.0, goal=(2.0, 0.0, 1.1)):
     field = field_round(obstacles, np.array([(0, 0, 1.1), goal]))
-    curve = local.plan(field, rest((0, 0, 1.1), yaw), np.append(goal, 0.0), RULES)
+    curve, _ = local.plan(field, rest((0, 0, 1.1), yaw), np.append(goal, 0.0), RULES)
     poses = local.poses_at(curve, np.linspace(0, curve.duration, 200))
     return poses, gaps(field, RULES.spheres, poses).min()
 

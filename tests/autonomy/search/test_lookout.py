@@ -32,7 +32,7 @@ def field():
     return prior_map(PriorMapSpec(), Ship(**SHIP), 1).field
 
 
-def carried_along(**world):
+def carried_along(spoil=lambda i, image: image, **world):
     """The lookout, after 2 m of corridor."""
     around = Surroundings(renderer_of(Ship(**SHIP, **world)), HUMMINGBIRD, Origin())
     rng = np.random.default_rng(0)
@@ -42,7 +42,9 @@ def carried_along(**world):
     for i, x in enumerate(np.linspace(-1, 1, 6)):
         state = dynamics.at_rest(np.array([x, 0, 1.1]), 0.0, 4)
         for sensor in sensors.values():
-            lookout.process(sensor.measure(i * 500_000_000, state, False), dynamics.pose_of(state))
+            image = sensor.measure(i * 500_000_000, state, False)
+            image = spoil(i, image) if image.sensor == "thermal0" else image
+            lookout.process(image, dynamics.pose_of(state))
     return lookout
 
 
@@ -62,6 +64,25 @@ def test_a_person_is_placed_in_the_dark():
     assert person.kind == "person" and person.position == pytest.approx((3.5, -0.1, 0), abs=0.15)
     assert lookout.account() == "report: 0 fires and 1 person placed"
     assert np.isnan([reading.density for reading in lookout.record().smoke]).all()
+
+
+def test_a_frozen_thermal_camera_moves_no_fire():
+    images = []
+
+    def frozen(i, image):
+        images.append(image)
+        return image._replace(temperature=images[min(i, 1)].temperature)
+
+    record = carried_along(frozen, fires=[{"position": [2.5, 0, 0]}]).record()
+    assert [finding.position[0] for finding in record.findings] == pytest.approx([2.5], abs=0.3)
+
+
+def test_one_cold_image_does_not_make_a_box_a_person():
+    def chilled(i, image):
+        return image._replace(temperature=image.temperature - 15 * (i == 0))
+
+    box = {"centre": [3.5, 0, 0.6], "size": [0.4, 0.5, 1.2], "material": "cardboard"}
+    assert carried_along(chilled, boxes=[box]).record().findings == []
 
 
 def test_what_the_map_holds_is_no_person_however_warm(monkeypatch):

@@ -40,6 +40,12 @@ def test_a_camera_chain_gives_the_lens(folder):
     assert (lens.fx, lens.fy, lens.distortion[0]) == (500, 501, 0.1)
 
 
+def test_another_camera_needs_its_calibration(folder):
+    cv2.imwrite(str(folder / "depth" / "a.png"), np.ones((240, 320), np.uint16))
+    with pytest.raises(InputError, match=r"320×240.*Put its calibration in .*camchain"):
+        sim.replay(folder / "depth.txt", folder / "out")
+
+
 def test_an_index_saved_on_windows_is_the_same(folder):
     (folder / "depth.txt").write_text(INDEX.replace("/", "\\").replace("\n", "\r\n"), "utf-16")
     assert len(list(read_tum_rgbd(folder).deliveries)) == 2

@@ -90,6 +90,13 @@ def test_the_fingerprint_follows_the_flight_and_not_the_wording():
     assert len(set(prints[: len(same)])) == 1 and len(set(prints)) == 1 + len(other)
 
 
+def test_the_fingerprint_follows_a_named_files_content_and_not_its_path():
+    maps = {"a.ply": "one", "b.ply": "one", "c.ply": "another"}
+    write(maps | {f"{name[0]}.yaml": HOP + f"prior_map: {{file: {name}}}" for name in maps})
+    a, b, c = (case.fingerprint for case in collect(["."], None))
+    assert a == b != c
+
+
 def test_effort_ranks_flights_as_their_measured_times_do():
     measured = ["mocap-circle", "vision-sprint", "first-flight", "vision-hover", "vision-forest"]
     assert all(a < b for a, b in pairwise(effort(load_scenario(name)) for name in measured))
