@@ -5,7 +5,13 @@ from typing import Any, NamedTuple
 
 from autonomy.calibration import Calibration, ImuCalibration
 from autonomy.estimation.interface import Estimate, Estimator, Initialization, UnsuitableSensors
-from autonomy.estimation.options import DepthOptions, FusionOptions, MonoVinsOptions, NoOptions
+from autonomy.estimation.options import (
+    DepthOptions,
+    FusionOptions,
+    MonoVinsOptions,
+    NoOptions,
+    PatchEkfOptions,
+)
 from autonomy.settings import Settings
 
 __all__ = ["ESTIMATORS", "Estimate", "Estimator", "Initialization", "UnsuitableSensors"]
@@ -64,6 +70,12 @@ def _depth(calibration: Calibration, options: DepthOptions) -> Estimator:
     return DepthEstimator(calibration, options)
 
 
+def _patch_ekf(calibration: Calibration, options: PatchEkfOptions) -> Estimator:
+    from autonomy.estimation.patch_ekf.estimator import PatchEkf
+
+    return PatchEkf(calibration, options)
+
+
 def _mocap(calibration: Calibration, _: NoOptions) -> Estimator:
     from autonomy.estimation.fused import FusedEstimator
     from autonomy.estimation.mocap import MocapSource
@@ -77,5 +89,6 @@ ESTIMATORS = {
     "laser": Kind(_laser),
     "fusion": Kind(_fusion, FusionOptions),
     "depth": Kind(_depth, DepthOptions),
+    "patch-ekf": Kind(_patch_ekf, PatchEkfOptions),
     "mocap": Kind(_mocap),
 }

@@ -112,7 +112,7 @@ class FusedEstimator:
             return
         self._levelling.append(imu)
         if imu.stamp_ns - self._levelling[0].stamp_ns >= LEVELLING_NS:
-            belief = _first_belief(self._levelling, self._imu, self._start, self._accel_vibration)
+            belief = first_belief(self._levelling, self._imu, self._start, self._accel_vibration)
             self._fusion = FusionFilter(belief, imu, self._reach_ns)
             self._aided_ns = imu.stamp_ns if self._start else None
 
@@ -168,7 +168,7 @@ class EasedEstimator(FusedEstimator):
             super()._process_waiting(fusion)
 
 
-def _first_belief(
+def first_belief(
     readings: list[Imu], imu: ImuCalibration, start: Start | None, accel_vibration: float
 ) -> Belief:
     """Tilt from gravity; position and heading from `start`, or zero if there is none."""

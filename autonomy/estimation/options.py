@@ -34,3 +34,18 @@ class DepthOptions(Settings):
     """How many."""
     list_sigma_deg: Number = Field(5.0, ge=0, le=15)
     """The σ of the map's roll about the x axis, which is estimated. 0 for a building."""
+
+
+class PatchEkfOptions(Settings):
+    """These keys go under `stack.estimator_options`."""
+
+    landmarks: Count = Field(25, ge=10, le=100)
+    """How many the filter holds."""
+    stereo: bool = True
+    """Whether a second camera gives each its first depth."""
+    monitoring: bool = True
+    """Whether those whose depth has not converged are triangulated afresh."""
+    local_adjustment: bool = True
+    """Whether the last 20 frames are adjusted together."""
+    recovery: bool = True
+    """`false` only reports a failure, and trusts the IMU through a blow."""

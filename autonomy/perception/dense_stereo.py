@@ -99,7 +99,7 @@ class SemiGlobal:
 
     def __init__(self, disparities: int = DISPARITIES) -> None:
         self._count = disparities
-        self._matcher = cv2.StereoSGBM.create(
+        self.opencv = cv2.StereoSGBM.create(
             numDisparities=disparities,
             blockSize=self.BLOCK,
             P1=8 * self.BLOCK**2,
@@ -113,7 +113,7 @@ class SemiGlobal:
     def disparities(self, left: Bytes, right: Bytes) -> Floats32:
         # OpenCV leaves out as many columns as it searches.
         padded = [np.pad(image, ((0, 0), (self._count, 0)), "edge") for image in (left, right)]
-        fixed = self._matcher.compute(padded[0], padded[1])[:, self._count :]
+        fixed = self.opencv.compute(padded[0], padded[1])[:, self._count :]
         return np.where(fixed >= 0, fixed / _SUBPIXELS, np.nan).astype(np.float32)
 
 

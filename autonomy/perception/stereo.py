@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32
+from autonomy.geometry import se3
 from autonomy.geometry.lenses import Lens
+from autonomy.geometry.rays import cross, lengths
 from autonomy.perception import patches
 
 NEAREST = 2.0
@@ -19,6 +21,42 @@ UNIQUENESS = 1.5
 """Any other peak along the curve must be this many times further from a perfect correlation."""
 MAX_CORRECTION = 2.0
 """px."""
+MAX_EPIPOLAR_ERROR = 1.5
+"""px."""
+ERROR_SIGMAS = (0.004, 0.002, 0.003, 0.002, 0.015)
+"""Of the weights of `error_terms`, after a good calibration."""
+
+
+def nearness(
+    image: Floats32,
+    pixels: Floats,
+    rays: Floats,
+    other_image: Floats32,
+    other_lens: Lens,
+    T_cam_other: Floats,
+) -> tuple[Floats, Floats]:
+    """1 / range (n,) of the features that `match`, else NaN; and the baseline across each, m.
+
+    Their product is the parallax, rad.
+    """
+    found = match(image, pixels, rays, other_image, other_lens, se3.inverse(T_cam_other))
+    other_rays = other_lens.unproject(found) @ T_cam_other[:3, :3].T
+
+    # The other ray is parallel to ray − nearness × offset.
+    normals = cross(other_rays, T_cam_other[:3, 3])
+    lever = np.maximum(lengths(normals), 1e-9)
+    values = np.sum(cross(other_rays, rays) * normals, axis=1) / lever**2
+    off_plane = np.abs(np.sum(rays * normals, axis=1)) / lever
+    return np.where(off_plane < MAX_EPIPOLAR_ERROR * other_lens.pixel_angle, values, np.nan), lever
+
+
+def error_terms(rays: Floats, parallax: Floats) -> Floats:
+    """(..., 5) the ways in which a calibration's errors change the parallax along `rays` (..., 3).
+
+    They stand for the second camera's yaw, focal length, roll and centre, and for the baseline.
+    """
+    x, y = rays[..., 0], rays[..., 1]
+    return np.stack([np.ones_like(x), x, y, x * x, parallax], axis=-1)
 
 
 def match(

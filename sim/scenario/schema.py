@@ -104,7 +104,7 @@ class StackSpec(Settings):
     """The parts of the flight stack, by name."""
 
     estimator: Annotated[str, _one_of("estimator", ESTIMATORS)] = "fisheye-stereo"
-    """`fisheye-stereo`, `mono-vins`, `laser`, `fusion`, `depth` or `mocap`."""
+    """`fisheye-stereo`, `mono-vins`, `laser`, `fusion`, `depth`, `patch-ekf` or `mocap`."""
     estimator_options: dict[str, Any] = Field({}, validate_default=True)
     """The [estimator's own keys](#estimator-options)."""
     controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"

@@ -140,7 +140,7 @@ def _near_trail(rng: Random, terrain: Terrain, density: float) -> Floats:
     places = _anywhere(rng, terrain.spec, int(2 * density * np.prod(terrain.spec.size)))
     distance = terrain.trail_distance(places)
     patchy = 0.5 + 0.5 * np.tanh(1.5 * waves(rng, places, (4, 14)))
-    trodden = np.clip(distance - 1.0, 0, 1)
+    trodden = np.clip(distance - 1.0, 0, 1) if terrain.spec.trail_width else 1.0
     fading = np.exp(-((np.maximum(distance - terrain.spec.trail_width / 2, 0) / _CLOSE) ** 2))
     kept = rng.random(len(places)) < patchy * trodden * fading
     return terrain.on_ground(places[kept][: int(density * _MAX_CLOSE_AREA)])

@@ -286,8 +286,9 @@ class Forest(Outdoors):
     """m. The [x, y] corners of a line that is clear from 0.5 m above the ground to z = 4.5, with
     a landing spot at each end; [] for none. Default [[0, 0], [6, 0], [12, 3], [18, 1], [24, -2]].
     """
-    trail_width: Annotated[Number, Field(ge=1, le=20)] = 4.0
-    """m. Default 4."""
+    trail_width: Annotated[Number, Field(ge=0, le=20)] = 4.0
+    """m. With 0 nothing is cleared but the landing spots, and the line only tells where the forest
+    has most detail. Default 4."""
 
     @property
     def tree_count(self) -> int:

@@ -89,7 +89,9 @@ class Terrain:
     def clear_of_trail(self, places: Floats, radius: Floats | float) -> Bools:
         """Whether discs of `radius` at `places` (n, 2) miss the trail and the landing spots."""
         beside = self.trail_distance(places) > self.spec.trail_width / 2 + radius
-        return np.asarray(beside & self.clear_of_landings(places, radius))
+        return np.asarray(
+            (beside | (self.spec.trail_width == 0)) & self.clear_of_landings(places, radius)
+        )
 
     def allows(self, solids: Solids) -> Bools:
         """Which of `solids` surely leave the trail and the landing spots clear."""
@@ -111,7 +113,7 @@ class Terrain:
         """Bare earth along each leg of the trail: a flattened tube that just breaks the surface."""
         for start, end in pairwise(self.spec.trail):
             rings = round(math.dist(start, end) / 0.9) + 1
-            if rings < 3:
+            if rings < 3 or not self.spec.trail_width:
                 continue
             line = np.linspace(start, end, rings) + rng.uniform(-0.1, 0.1, (rings, 2))
             radii = min(self.spec.trail_width / 4, 0.9) * rng.uniform(0.75, 1.15, (1, rings))

@@ -11,7 +11,6 @@ from autonomy.arrays import Bytes, Floats
 from autonomy.calibration import CameraCalibration
 from autonomy.geometry import se3, so3
 from autonomy.geometry.lenses import Lens
-from autonomy.geometry.rays import cross, lengths
 from autonomy.mapping.visual_slam.pnp import Points
 from autonomy.messages import ColourImage, Image
 from autonomy.perception import patches, places, stereo
@@ -21,8 +20,6 @@ CORNER_SIGMA = 0.6
 """px, with which a corner is found again."""
 DISPARITY_SIGMA = 0.5
 """px. Most of it is the calibration's."""
-MAX_EPIPOLAR_ERROR = 1.5
-"""px."""
 MAX_NEARNESS_SIGMA = 0.15
 """1/m. A corner that lies nearly along the baseline has more, and is left without a range."""
 MOTION_BASELINE = 0.2
@@ -109,16 +106,9 @@ def _range(
     pixels: Bytes, corners: Floats, rays: Floats, partner: Frame, T_cam_other: Floats
 ) -> tuple[Floats, Floats]:
     """The nearness (n,) of each corner along its ray, and its σ; NaN where there is no match."""
-    lens, offset = partner.camera.lens, T_cam_other[:3, 3]
+    lens = partner.camera.lens
     image, other = patches.smooth(pixels), patches.smooth(partner.camera.pixels(partner.image))
-    found = stereo.match(image, corners, rays, other, lens, se3.inverse(T_cam_other))
-    other_rays = lens.unproject(found) @ T_cam_other[:3, :3].T
-
-    # The other ray is parallel to ray − nearness × offset.
-    normals = cross(other_rays, offset)
-    lever = np.maximum(lengths(normals), 1e-9)
-    nearness = np.sum(cross(other_rays, rays) * normals, axis=1) / lever**2
+    nearness, lever = stereo.nearness(image, corners, rays, other, lens, T_cam_other)
     sigma = DISPARITY_SIGMA * lens.pixel_angle / lever
-    off_plane = np.abs(np.sum(rays * normals, axis=1)) / lever
-    good = (off_plane < MAX_EPIPOLAR_ERROR * lens.pixel_angle) & (sigma < MAX_NEARNESS_SIGMA)
+    good = np.isfinite(nearness) & (sigma < MAX_NEARNESS_SIGMA)
     return np.where(good, np.maximum(nearness, 0), np.nan), np.where(good, sigma, np.nan)

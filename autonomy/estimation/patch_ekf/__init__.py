@@ -1,0 +1,1 @@
+"""The `patch-ekf` estimator. See docs/methods/patch-ekf.md."""
