@@ -13,7 +13,7 @@ from autonomy.mission import routing
 from autonomy.mission.legs import LOOK_AHEAD
 from autonomy.mission.orders import Mode
 from autonomy.mission.steps import Search
-from autonomy.planning import local, paths
+from autonomy.planning import local, paths, polyline
 from autonomy.planning.footprint import Footprint, footprint_of, gaps
 from autonomy.planning.trajectory import YAW, Trajectory, evaluate
 from sim.flight import Flight
@@ -127,7 +127,7 @@ def _rrt_star(problem: Problem, rules: local.Rules, hull: Footprint) -> tuple[fl
     seconds = time.perf_counter() - began
     if corners is None:
         return seconds, None
-    lengths = local.lengths_along(corners)
+    lengths = polyline.lengths_along(corners)
     yaws = np.interp(lengths, lengths[[0, -1]], [start[YAW], goal[YAW]])
     return seconds, np.column_stack([corners, yaws])
 
@@ -141,6 +141,6 @@ def _result(
     field = field_round(problem.obstacles, path[:, :YAW])
     curve: Trajectory = local.curve_along(field, problem.start, path, rules)
     times = np.linspace(0, curve.duration, 100, endpoint=False)
-    room = gaps(field, rules.spheres, local.spaced(local.poses_at(curve, times), 100))
+    room = gaps(field, rules.spheres, polyline.spaced(local.poses_at(curve, times), 100))
     snap = np.linalg.norm(evaluate(curve.position, times, 5)[:, 4], axis=1)
     return Result(seconds, room.mean(), room.min(), snap.mean(), snap.max())

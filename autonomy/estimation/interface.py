@@ -74,5 +74,16 @@ class Localizing(Protocol):
         """A roll about x, by which the deck lists."""
 
 
+@runtime_checkable
+class Rigging(Protocol):
+    """What an estimator that refines its cameras' calibration offers besides."""
+
+    def parallax_error(self) -> Floats:
+        """The weights of `perception.stereo.error_terms`."""
+
+    def convergence_s(self) -> list[float]:
+        """How long each landmark took until its range was known."""
+
+
 class UnsuitableSensors(ValueError):
     """An estimator cannot work with the sensors that it is given."""

@@ -1,4 +1,4 @@
-"""From a laser scan, a depth image or a stereo pair's points to the rays that the map takes."""
+"""From a laser scan or a depth image to the rays that the map takes."""
 
 import math
 from typing import NamedTuple
@@ -15,8 +15,6 @@ LASER_SIGMA = 0.015
 """m."""
 DEPTH_SIGMA = 0.0015
 """m at a depth of 1 m. It grows with the square of the depth."""
-STEREO_SIGMA = 0.05
-"""Of the range, at the farthest that the pair can see. It too grows with the square."""
 POSE_SIGMA = 0.01
 """m, added to a camera's σ for the error of its pose."""
 MAX_HIT_SIGMA = 0.1
@@ -90,7 +88,7 @@ class DepthBeams:
         lens = camera.lens
         self._sure_range = min(DEPTH_SURE_RANGE, SURE_SHARE * camera.max_range)
         self._side = side = min(
-            max(round(_pitch(resolution) / lens.pixel_angle), 1), lens.width, lens.height
+            max(round(pitch_of(resolution) / lens.pixel_angle), 1), lens.width, lens.height
         )
         self._shape = (lens.height // side, lens.width // side)
         rays = lens.pixel_rays()
@@ -127,18 +125,8 @@ class DepthBeams:
         return np.asarray(tiled.swapaxes(1, 2).reshape(rows * columns, side * side, -1))
 
 
-def of_stereo(points: Floats, max_range: float, resolution: float) -> Beams:
-    """In the camera's frame: in each small cone of directions, the point of middle range."""
-    ranges = np.linalg.norm(points, axis=1)
-    cones = np.floor(points / (ranges[:, None] * _pitch(resolution))) @ (1e6, 1e3, 1.0)
-    order = np.lexsort((ranges, cones))
-    _, first, counts = np.unique(cones[order], return_index=True, return_counts=True)
-    chosen = order[first + counts // 2]
-    sigma = STEREO_SIGMA * ranges[chosen] ** 2 / max_range
-    return _of_camera(points[chosen], sigma, np.zeros(len(chosen), bool))
-
-
-def _pitch(resolution: float) -> float:
+def pitch_of(resolution: float) -> float:
+    """The angle between a camera's rays, rad."""
     return min(max(resolution / THINNING_RANGE, PITCH_LIMITS[0]), PITCH_LIMITS[1])
 
 

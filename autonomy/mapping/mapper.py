@@ -6,25 +6,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.calibration import Calibration, CameraCalibration, DepthCalibration
-from autonomy.estimation.interface import UnsuitableSensors
+from autonomy.calibration import Calibration, DepthCalibration
 from autonomy.geometry import vec3
 from autonomy.mapping import beams
 from autonomy.mapping.beams import Beams
 from autonomy.mapping.history import PoseHistory
 from autonomy.mapping.occupancy import OccupancyMap
 from autonomy.mapping.options import MapSettings
+from autonomy.mapping.stereo_beams import StereoBeams
 from autonomy.mapping.views import Views
 from autonomy.mapping.witness import Witness
 from autonomy.messages import ColourImage, DepthImage, Image, LaserScan, Message, to_ns
 from autonomy.perception import scans
-from autonomy.perception.dense_stereo import StereoDepth
 from autonomy.perception.movers import MoverTracker
 
 if TYPE_CHECKING:
     from autonomy.mapping.pose_graph import PoseGraph
 
-LASER_PERIOD_NS, DEPTH_PERIOD_NS, STEREO_PERIOD_NS = to_ns(0.095), to_ns(0.19), to_ns(0.49)
+LASER_PERIOD_NS, DEPTH_PERIOD_NS = to_ns(0.095), to_ns(0.19)
 """The least time between the readings that are used. Each is a little short, for jitter."""
 
 SMALL_MOVE, LARGE_MOVE = 0.5, 2.0
@@ -43,7 +42,12 @@ MOVER_HEIGHTS = (-2.0, 1.0)
 class Mapper:
     """Raises `UnsuitableSensors` if the rig has nothing that measures range."""
 
-    def __init__(self, calibration: Calibration, settings: MapSettings) -> None:
+    def __init__(
+        self,
+        calibration: Calibration,
+        settings: MapSettings,
+        parallax_error: Callable[[], Floats] | None = None,
+    ) -> None:
         self.voxels = OccupancyMap(settings.resolution)
         """In the map's frame. A rebuild replaces it."""
         self.views = Views()
@@ -53,7 +57,9 @@ class Mapper:
             name: beams.DepthBeams(camera, settings.resolution)
             for name, camera in calibration.of_type(DepthCalibration).items()
         }
-        self._stereo = None if self._lasers or self._depth else _StereoPair(calibration)
+        has_others = self._lasers or self._depth
+        self._stereo = None if has_others else StereoBeams(calibration, settings, parallax_error)
+        self.stereo_range = self._stereo.range if self._stereo else 0.0
         self.sensors = self._stereo.names if self._stereo else (*self._lasers, *self._depth)
         self.movers = MoverTracker() if self._lasers else None
         """It follows the first laser, in the estimator's frame."""
@@ -99,12 +105,7 @@ class Mapper:
                 seen = seen._replace(vouched=self._witness.vouch(seen, message.stamp_ns))
             return self._without_movers(seen, message.stamp_ns)
         if isinstance(message, Image | ColourImage) and self._stereo:
-            pair = self._stereo.pair(message)
-            if pair and self._take(pair[0], STEREO_PERIOD_NS):
-                depth = self._stereo.depth
-                points = depth.points(pair[0].pixels, pair[1].pixels)
-                seen = beams.of_stereo(points, depth.max_range, self.voxels.resolution)
-                return seen.moved(poses.T_est_body(message.stamp_ns) @ self._mounts[pair[0].sensor])
+            return self._stereo.take(message, poses)
         return None
 
     def _take(self, message: Message, period_ns: int) -> bool:
@@ -160,27 +161,3 @@ class Mapper:
         self._credit -= self.views.rays
         self._price = None
         self.rebuilds += 1
-
-
-class _StereoPair:
-    """The first two cameras by name."""
-
-    def __init__(self, calibration: Calibration) -> None:
-        cameras = calibration.of_type(CameraCalibration)
-        self.names = tuple(cameras)[:2]
-        needs = "a map (for `goto` or stack.map) needs a laser, a depth camera or a stereo pair"
-        if len(self.names) < 2:
-            raise UnsuitableSensors(f"{needs}; add a sensor of type laser or depth")
-        try:
-            self.depth = StereoDepth(cameras[self.names[0]], cameras[self.names[1]])
-        except ValueError as error:
-            raise UnsuitableSensors(
-                f"{needs}, and {' and '.join(self.names)} are none: {error}"
-            ) from error
-        self._newest: dict[str, Image | ColourImage] = {}
-
-    def pair(self, image: Image | ColourImage) -> list[Image | ColourImage] | None:
-        """The main camera's image and the other's, once both of one moment have come."""
-        self._newest[image.sensor] = image
-        images = [self._newest[name] for name in self.names if name in self._newest]
-        return images if [i.stamp_ns for i in images] == [image.stamp_ns] * 2 else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.calibration import Calibration
-from autonomy.estimation.interface import Estimate
+from autonomy.estimation.interface import Estimate, Rigging
 from autonomy.mapping.history import SPAN_NS, PoseHistory
 from autonomy.mapping.interface import Atlas, Slam
 from autonomy.mapping.options import MapSettings
@@ -33,11 +33,12 @@ class Mapping:
         slam: bool,
         voxels: MapSettings | None,
         graph: "PoseGraph | None" = None,
+        rigging: Rigging | None = None,
     ) -> None:
         """`graph` is the estimator's own, for use where there is no SLAM."""
         self.slam = _slam(calibration) if slam else None
         self.graph = self.slam.graph if self.slam else graph
-        self.mapper = _mapper(calibration, voxels) if voxels else None
+        self.mapper = _mapper(calibration, voxels, rigging) if voxels else None
         self.poses = PoseHistory()
         self._sensors = {name for part in (self.slam, self.mapper) if part for name in part.sensors}
         self._waiting: list[Message] = []
@@ -111,7 +112,7 @@ def _slam(calibration: Calibration) -> Slam:
     return VisualSlam(calibration)
 
 
-def _mapper(calibration: Calibration, settings: MapSettings) -> "Mapper":
+def _mapper(calibration: Calibration, settings: MapSettings, rigging: Rigging | None) -> "Mapper":
     from autonomy.mapping.mapper import Mapper
 
-    return Mapper(calibration, settings)
+    return Mapper(calibration, settings, rigging.parallax_error if rigging else None)

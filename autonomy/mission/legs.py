@@ -7,7 +7,7 @@ import numpy as np
 from autonomy.arrays import Floats
 from autonomy.mapping.prior import PriorMap
 from autonomy.planning.footprint import Footprint
-from autonomy.planning.local import along, lengths_along
+from autonomy.planning.polyline import along, lengths_along
 from autonomy.planning.voronoi import mission_points
 
 HEADROOM = 0.1

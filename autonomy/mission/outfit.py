@@ -26,25 +26,29 @@ HEADROOM = 0.08
 """m above and below the vehicle that must have been seen too."""
 EDGE = math.radians(2.5)
 """Of the view, which is not counted on."""
+STEREO_NEAREST = 0.5
+"""m."""
 MAX_REACH = 6.0
 """m. A depth camera is too coarse beyond."""
 
 
 def reach_of(around: Surroundings) -> float:
     """The source's D, m."""
-    assert isinstance(around.sight.eye, DepthCalibration)
-    return min(around.sight.eye.max_range, MAX_REACH)
+    eye = around.sight.eye
+    return min(
+        eye.max_range if isinstance(eye, DepthCalibration) else around.stereo_range, MAX_REACH
+    )
 
 
 def equip(
     step: Explore, around: Surroundings, start: Floats, rng: np.random.Generator
 ) -> tuple[Roadmap, Explorer]:
     sight, reach = around.sight, reach_of(around)
-    assert isinstance(sight.eye, DepthCalibration)
+    nearest = sight.eye.min_range if isinstance(sight.eye, DepthCalibration) else STEREO_NEAREST
     eye = Eye(
         half_width=sight.half_width - EDGE,
         slope=math.tan(sight.half_height - EDGE),
-        near=sight.eye.min_range + 0.2,
+        near=nearest + 0.2,
         far=min(SURE_SHARE * reach, DEPTH_SURE_RANGE),
         reach=reach,
         turn_rate=math.radians(step.yaw_rate_deg),

@@ -271,14 +271,22 @@ class Pilot:
         from autonomy.mission.trip import Trip
 
         assert self._around
-        router = Router(step, self._around, self._rng)
-        trip = Trip(router, self._reference, self._around, self._now_ns, self.events)
-        while self._estimate and (order := trip.order(self._now_ns, TICK_S, self._estimate)):
-            yield order
-        self._reference = trip.reference
-        if trip.failure:
+        router, failure = Router(step, self._around, self._rng), ""
+        if step.planner == "reactive":
+            from autonomy.mission.dash import Dash
+
+            dash = Dash(router, self._reference, self._around, self._now_ns)
+            while order := dash.order(self._now_ns, TICK_S):
+                yield order
+            self._reference, failure = dash.reference, dash.failure
+        if not failure:
+            trip = Trip(router, self._reference, self._around, self._now_ns, self.events)
+            while self._estimate and (order := trip.order(self._now_ns, TICK_S, self._estimate)):
+                yield order
+            self._reference, failure = trip.reference, trip.failure
+        if failure:
             x, y, z = step.position
-            reason = f"the goal ({x:g}, {y:g}, {z:g}) was given up, as {trip.failure}"
+            reason = f"the goal ({x:g}, {y:g}, {z:g}) was given up, as {failure}"
             self.events.append(Event(self._now_ns, "mission", reason))
             self.shortfall = self.shortfall or ("goal_missed", reason)
 
@@ -424,6 +432,16 @@ def _check(mission: Sequence[steps.Step], around: "Surroundings | None") -> None
         exploring = isinstance(step, steps.Explore)
         if objection := around.objection(step.clearance, exploring) if around else "it needs a map":
             raise steps.UnflyableStep(f"mission.{i}.{step.name}: {objection}")
+        if (
+            isinstance(step, steps.Goto)
+            and step.planner == "reactive"
+            and around
+            and around.has_laser
+        ):
+            raise steps.UnflyableStep(
+                f"mission.{i}.goto.planner: `reactive` flies on a stereo pair or a depth camera, "
+                "and would not see the people whom a laser keeps out of the map; remove the laser"
+            )
 
 
 def _braking(estimate: Estimate) -> Trajectory:

@@ -10,6 +10,7 @@ from autonomy.geometry import se3
 from autonomy.mapping.distance import distances
 from autonomy.mission.steps import Goto
 from autonomy.mission.surroundings import LEVEL, Surroundings
+from autonomy.planning.b_spline import smoothed
 from autonomy.planning.pacing import PacedCurve
 from autonomy.planning.paths import Search, centred, clearance, find_path
 from autonomy.planning.trajectory import YAW
@@ -87,7 +88,10 @@ class Router:
         points = se3.apply(se3.inverse(self._around.T_map_est), path[1:])
         limits = Limits(step.speed, step.acceleration, 1.0)
         for deviation in DEVIATIONS:
-            trajectory = through_waypoints(start, points, None, limits, "jerk", deviation)
+            if step.smoothing == "b-spline":
+                trajectory = smoothed(start, points, limits, deviation)
+            else:
+                trajectory = through_waypoints(start, points, None, limits, "jerk", deviation)
             curve = PacedCurve(trajectory, step.speed, max(BRAKING, step.acceleration), rate)
             if self._will_do(curve, path, reference, deviation):
                 return curve
@@ -154,7 +158,7 @@ class Router:
             comfort=self.comfort,
             low=low - margin,
             high=high + margin,
-            informed=self.step.planner == "informed-rrt-star",
+            informed=self.step.planner != "rrt-star",
             samples=SAMPLES,
             max_samples=MAX_SAMPLES,
         )

@@ -94,8 +94,10 @@ class Goto(Step):
     """The limit, degrees a second."""
     clearance: Number = Field(CLEARANCE, ge=0.01, le=0.5)
     """The least gap between a surface and the sphere round the vehicle that a path may have, m."""
-    planner: Literal["informed-rrt-star", "rrt-star"] = "informed-rrt-star"
-    """`informed-rrt-star` or `rrt-star`."""
+    planner: Literal["informed-rrt-star", "rrt-star", "reactive"] = "informed-rrt-star"
+    """`informed-rrt-star`, `rrt-star`, or `reactive` for fast flight through the unknown."""
+    smoothing: Literal["minimum-jerk", "b-spline"] = "minimum-jerk"
+    """The curve that is laid along a path: `minimum-jerk` or `b-spline`."""
     timeout: Number = Field(600.0, gt=0, le=86_400)
     """s. After this the goal counts as missed."""
 
@@ -121,7 +123,7 @@ class Bounds(Settings):
 class Explore(Step):
     """Map all that can be reached, and come back. As the mission's last step, it then lands.
 
-    It needs a depth camera that looks level, and a laser.
+    It needs a depth camera that looks level and a laser, or else a stereo pair that looks level.
     """
 
     name = "explore"

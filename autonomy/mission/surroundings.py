@@ -43,6 +43,7 @@ class Surroundings:
         self, mapping: Mapping, mapper: Mapper, calibration: Calibration, frame: Airframe
     ) -> None:
         self.sight, self.hull = Sight(calibration, mapper.sensors), frame.radius
+        self.has_laser, self.stereo_range = mapper.movers is not None, mapper.stereo_range
         self.gear_height = frame.gear_height
         across = np.column_stack([np.sin(_TURNS), np.cos(_TURNS)])
         widths = np.abs(across @ frame.rotor_positions[:, :2].T).max(axis=1)
@@ -64,9 +65,11 @@ class Surroundings:
             )
         if self.sight.is_blind:
             return "no laser, depth camera or stereo pair looks level; mount one so"
-        if exploring and not isinstance(self.sight.eye, DepthCalibration):
+        if not exploring or self.stereo_range:
+            return ""
+        if not isinstance(self.sight.eye, DepthCalibration):
             return "it needs a depth camera that looks level; add a sensor of type depth"
-        if exploring and self._mapper.movers is None:
+        if not self.has_laser:
             return "it needs a laser, to tell open space from a gap in a depth image; add one"
         return ""
 
@@ -74,7 +77,7 @@ class Surroundings:
         """Each image of the camera that looks level, once it is in the map."""
 
         def show(message: Message, beams: Beams) -> None:
-            if viewer and message.sensor == self.sight.name:
+            if viewer and (self.stereo_range or message.sensor == self.sight.name):
                 T_est_body = self._mapping.poses.T_est_body(message.stamp_ns)
                 viewer(Look(self.T_map_est @ T_est_body @ self.sight.eye.mount, beams))
 

@@ -11,7 +11,7 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from autonomy.arrays import Bools, Bytes, Floats, Floats32
+from autonomy.arrays import Bools, Bytes, Floats, Floats32, Ints
 from autonomy.calibration import CameraCalibration
 from autonomy.geometry import se3
 from autonomy.geometry.lenses import Lens
@@ -24,8 +24,10 @@ MAX_CELLS = 100_000
 """Finer images are matched at a coarser step, so that the common view has no more cells."""
 DISPARITIES = 64
 """How many steps are searched."""
-MIN_DISPARITY = 5.0
-"""Steps. A good calibration leaves nearly half a step, which is a tenth of the range here."""
+DISPARITY_SIGMA = 0.25
+"""Steps."""
+MIN_DISPARITY = 2.5
+"""Steps, for a range. Less shows only that the way is free."""
 WINDOW = 7
 """Steps. The side of the square in which a match is checked."""
 MIN_SLOPE = 2.0
@@ -52,40 +54,49 @@ class StereoDepth:
     """Raises `ValueError` if the cameras are no stereo pair."""
 
     def __init__(
-        self, main: CameraCalibration, second: CameraCalibration, matcher: Matcher | None = None
+        self, main: CameraCalibration, second: CameraCalibration, matcher: Matcher
     ) -> None:
         T_main_second = se3.inverse(main.mount) @ second.mount
         self._baseline = float(np.linalg.norm(T_main_second[:3, 3]))
         if self._baseline < MIN_BASELINE:
             raise ValueError(f"a stereo pair must be at least {MIN_BASELINE} m apart")
-        self._matcher = matcher or SemiGlobal()
-        self._step, self._sideways, self._rays = _common_view(main.lens, second.lens, T_main_second)
-        self._main = _Resampler(main.lens, self._rays, self._step)
-        self._second = _Resampler(second.lens, self._rays @ T_main_second[:3, :3], self._step)
+        self._matcher = matcher
+        self.step, sideways, self.rays = _common_view(main.lens, second.lens, T_main_second)
+        """rad, and (h, w, 3) in the main camera's frame."""
+        self._sideways = np.broadcast_to(sideways, self.rays.shape[:2])
+        self._grid = np.indices(self.rays.shape[:2], np.float32)
+        self._main = _Resampler(main.lens, self.rays, self.step)
+        self._second = _Resampler(second.lens, self.rays @ T_main_second[:3, :3], self.step)
 
-    def points(self, main_pixels: Bytes, second_pixels: Bytes) -> Floats:
-        """Points (n, 3) in the main camera's frame, from two grey or RGB images of one moment."""
+    def parallax(self, main_pixels: Bytes, second_pixels: Bytes) -> Floats32:
+        """(h, w) rad along each of `rays`, from two grey or RGB images of one moment; else NaN."""
         left, right = self._main.resample(main_pixels), self._second.resample(second_pixels)
         disparity = self._matcher.disparities(left, right)
-        rows, columns = np.nonzero(self._trusted(left, right, disparity))
-        parallax = disparity[rows, columns] * self._step
-        # The law of sines, in the triangle of the two cameras and the point.
-        ranges = self._baseline * np.cos(self._sideways[columns] - parallax) / np.sin(parallax)
-        return np.asarray(self._rays[rows, columns] * ranges[:, None])
+        trusted = self._trusted(left, right, disparity)
+        return np.where(trusted, disparity * np.float32(self.step), np.float32(np.nan))
+
+    def ranges(self, cells: tuple[Ints, Ints], parallax: Floats) -> Floats:
+        """By the law of sines, in the triangle of the two cameras and the point."""
+        return np.asarray(
+            self._baseline * np.cos(self._sideways[cells] - parallax) / np.sin(parallax)
+        )
+
+    def range_at(self, sigma: float) -> float:
+        """m straight ahead, at which a range has that σ."""
+        return math.sqrt(sigma * self._baseline / (DISPARITY_SIGMA * self.step))
 
     @property
     def max_range(self) -> float:
         """m, straight ahead. It falls with the cosine of the angle towards either side."""
-        return self._baseline / math.tan(MIN_DISPARITY * self._step)
+        return self._baseline / math.tan(MIN_DISPARITY * self.step)
 
     def _trusted(self, left: Bytes, right: Bytes, disparity: Floats32) -> Bools:
-        known = np.nan_to_num(disparity)
-        grid = np.indices(left.shape, np.float32)
-        rows, columns = grid[0], grid[1] - known
+        known = np.fmax(disparity, np.float32(0))
+        rows, columns = self._grid[0], self._grid[1] - known
         image = left.astype(np.float32)
         matched = cv2.remap(right.astype(np.float32), columns, rows, cv2.INTER_LINEAR)
         in_second = cv2.remap(self._second.inside, columns, rows, cv2.INTER_NEAREST)
-        trusted = (known >= MIN_DISPARITY) & (self._main.inside > 0) & (in_second > 0)
+        trusted = np.isfinite(disparity) & (self._main.inside > 0) & (in_second > 0)
         trusted &= _is_textured(image) & _is_smooth(disparity)
         trusted &= _correlation(image, np.asarray(matched, np.float32)) > MIN_CORRELATION
         return _without_islands(trusted, known)
@@ -174,8 +185,8 @@ def _is_textured(image: Floats32) -> Bools:
 
 def _is_smooth(disparity: Floats32) -> Bools:
     window = np.ones((WINDOW, WINDOW), np.uint8)
-    most = cv2.dilate(np.nan_to_num(disparity, nan=-np.inf), window)
-    least = cv2.erode(np.nan_to_num(disparity, nan=np.inf), window)
+    most = cv2.dilate(np.fmax(disparity, np.float32(-np.inf)), window)
+    least = cv2.erode(np.fmin(disparity, np.float32(np.inf)), window)
     return np.asarray(most <= least + MAX_DISPARITY_SPREAD)
 
 
@@ -187,7 +198,7 @@ def _correlation(a: Floats32, b: Floats32) -> Floats32:
 
 
 def _without_islands(trusted: Bools, disparity: Floats32) -> Bools:
-    fixed = np.where(trusted, disparity * _SUBPIXELS, 0).astype(np.int16)
+    fixed = np.where(trusted, disparity * _SUBPIXELS + 1, 0).astype(np.int16)
     return np.asarray(cv2.filterSpeckles(fixed, 0, MIN_ISLAND, _SUBPIXELS)[0] > 0)
 
 

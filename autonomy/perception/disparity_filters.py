@@ -26,7 +26,7 @@ SMOOTHING = 3
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
-def cleaned(found: Shorts, min_island: int = MIN_ISLAND) -> Floats32:
+def cleaned(found: Shorts, min_island: int) -> Floats32:
     """In pixels, with NaN for a hole."""
     _fill_holes(found, False)
     found = np.asarray(cv2.medianBlur(found, 5), np.int16)

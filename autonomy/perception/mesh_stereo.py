@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Bytes, Floats32, Ints, Ints32, Shorts
-from autonomy.perception.disparity_filters import HOLE, SUBPIXELS, cleaned
 from autonomy.compiled import entry, subroutine
 from autonomy.perception import sobel
 from autonomy.perception.delaunay import triangulate
+from autonomy.perception.disparity_filters import HOLE, MIN_ISLAND, SUBPIXELS, cleaned
 from autonomy.perception.sobel import BORDER, DEPTH, distance
 
 COARSE_STEP, FINE_STEP = 12, 5
@@ -41,8 +41,8 @@ class _Pair(NamedTuple):
 
 
 class MeshStereo:
-    def __init__(self, disparities: int) -> None:
-        self._count = disparities
+    def __init__(self, disparities: int, min_island: int = MIN_ISLAND) -> None:
+        self._count, self._min_island = disparities, min_island
         self._descriptors = np.empty((2, 0, 0, DEPTH), np.uint8)
         self._mesh = np.empty((0, 0, 3), np.int16)
         """Both are kept, since fresh memory of this size costs as much as filling it."""
@@ -61,7 +61,7 @@ class MeshStereo:
                 return np.full(left.shape, np.nan, np.float32)
         found = np.empty(left.shape, np.int16)
         _search(pair, mesh, found, np.empty((2, pair.width), np.int64))
-        return cleaned(found)
+        return cleaned(found, self._min_island)
 
 
 def _lay_mesh(pair: _Pair, mesh: Shorts, step: int, reach: int) -> bool:

@@ -4,7 +4,6 @@
 # mypy: allow-untyped-defs, allow-untyped-calls, allow-untyped-decorators
 
 import cv2
-import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped, unused-ignore]
 from numba import types
 from numba.core import cgutils

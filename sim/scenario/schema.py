@@ -21,7 +21,7 @@ from pydantic import (
 from autonomy.calibration import Calibration
 from autonomy.control import CONTROLLERS
 from autonomy.estimation import ESTIMATORS, Estimator, UnsuitableSensors
-from autonomy.estimation.interface import Fusing
+from autonomy.estimation.interface import Fusing, Rigging
 from autonomy.mapping.options import MapSettings
 from autonomy.mission.steps import (
     STEPS,
@@ -136,7 +136,13 @@ class StackSpec(Settings):
         from autonomy.mapping.system import Mapping
 
         try:
-            return Mapping(calibration, slam, voxels, graph)
+            return Mapping(
+                calibration,
+                slam,
+                voxels,
+                graph,
+                estimator if isinstance(estimator, Rigging) else None,
+            )
         except UnsuitableSensors as error:
             raise InputError(f"sensors: {error}") from None
 

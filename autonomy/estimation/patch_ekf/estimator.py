@@ -99,11 +99,9 @@ class PatchEkf:
             return 0, vec3.ZERO
         return imu.stamp_ns, self._body.rate(imu.gyro, self._odometry.state.bias)
 
-    @property
     def parallax_error(self) -> Floats:
         return self._odometry.state.parallax if self._odometry else np.zeros(len(ERROR_SIGMAS))
 
-    @property
     def convergence_s(self) -> list[float]:
         return self._odometry.convergence_s if self._odometry else []
 

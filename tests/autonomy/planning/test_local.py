@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from autonomy.mapping.rolling import field_round
-from autonomy.planning import chomp, local, snap_timing
+from autonomy.planning import chomp, local, polyline, snap_timing
 from autonomy.planning.footprint import footprint_of, gaps
 from autonomy.planning.polynomial import SNAP, solve, squared_snap
 from autonomy.planning.snap_timing import timed_curve
@@ -135,14 +135,14 @@ def way(walls, goal=(8.0, 0.0)):
 
 
 def test_the_global_way_is_one_leg_down_a_corridor():
-    assert local.length_of(way(two_corridors())) == pytest.approx(6.5, abs=0.02)
+    assert polyline.length_of(way(two_corridors())) == pytest.approx(6.5, abs=0.02)
 
 
 def test_the_global_way_goes_round_a_blocked_corridor_and_keeps_to_the_middle():
     walls = two_corridors(((5, 5), (-0.5, 0.5)))
     points = way(walls)
-    assert local.length_of(points) == pytest.approx(1.5 + 4 + 10 + 4 + 2, abs=1.2)
-    places = local.spaced(points, 300)[10:]
+    assert polyline.length_of(points) == pytest.approx(1.5 + 4 + 10 + 4 + 2, abs=1.2)
+    places = polyline.spaced(points, 300)[10:]
     assert np.linalg.norm(places[:, None] - walls, axis=2).min() > 0.38
 
 

@@ -1,0 +1,16 @@
+format_version: 1
+description: The lab explored on a stereo camera and an IMU, and saved for a later flight
+world: lab
+sensors:
+  imu0: {type: imu}
+  cam0: {type: camera, lens: pinhole, position: [0.1, 0.06, 0]}
+  cam1: {type: camera, lens: pinhole, position: [0.1, -0.06, 0], rate_hz: 10}
+stack: {estimator: patch-ekf}
+mission:
+  - takeoff
+  - explore:
+      yaw_rate_deg: 90
+      clearance: 0.2
+      bounds: {min: [-4.5, -3.5, 0], max: [4.5, 3.5, 3.5]}
+checks:
+  collisions: {max: 0}
