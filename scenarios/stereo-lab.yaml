@@ -5,11 +5,11 @@ sensors:
   imu0: {type: imu}
   cam0: {type: camera, lens: pinhole, position: [0.1, 0.06, 0]}
   cam1: {type: camera, lens: pinhole, position: [0.1, -0.06, 0], rate_hz: 10}
-stack: {estimator: patch-ekf}
+stack: {estimator: patch-ekf, slam: true}
 mission:
   - takeoff
   - explore:
-      yaw_rate_deg: 90
+      min_area: 2.5
       clearance: 0.2
       bounds: {min: [-4.5, -3.5, 0], max: [4.5, 3.5, 3.5]}
 checks:

@@ -76,6 +76,8 @@ class Log:
     """Which measurements were believed, if the estimator chooses among sensors."""
     search: SearchRecord | None = None
     """What it found, if the mission had a search."""
+    convergence_s: list[float] = field(default_factory=list)
+    """How long each landmark took until its range was known, if the estimator tells."""
     depth_lost: float | None = None
     """The share of the depth cameras' pixels that had no reading."""
 

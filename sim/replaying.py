@@ -1,8 +1,10 @@
 """An estimator on a recorded run or a real data set."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,7 @@ from sim.formats.tum_rgbd import INDEX_FILE as DEPTH_INDEX
 from sim.formats.tum_rgbd import is_tum_rgbd, read_tum_rgbd
 from sim.log import Log, Recording
 from sim.logbook import Logbook
-from sim.scenario.loader import load_scenario
+from sim.scenario.loader import load_scenario, overridden_stack
 from sim.scenario.schema import Scenario, StackSpec
 from sim.stepping import Progress, interrupt_deferred, step_to_the_end
 from sim.summary import Ending, Summary
@@ -42,17 +44,23 @@ def replay(
     *,
     estimator: str | None = None,
     start: float = 0.0,
+    overrides: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Summary:
     """Feed `data`, a recorded run or a data set, to an estimator, and write `out`.
 
     The estimator is by default the one that flew; else `fisheye-stereo`, `laser` for a CARMEN log,
     `depth` for TUM RGB-D, or `fusion` where there is GPS. The first `start` seconds are left out.
+    `overrides` maps dotted keys under `stack` to values.
     """
     data = Path(data)
     recording, scenario = _open(data, Path(out))
     try:
         stack, navigating = _stack(estimator, recording, scenario)
+        stack = overridden_stack(stack, overrides) if overrides else stack
+        scenario = (
+            scenario and scenario.model_copy(update={"stack": stack}) if overrides else scenario
+        )
         if scenario and scenario.prior_map:
             prior = prior_map(scenario.prior_map, scenario.world, scenario.seed)
             told = recording.calibration.model_copy(update={"prior_map": prior})

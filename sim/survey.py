@@ -26,7 +26,7 @@ class PriorMapSpec(Settings):
     """A map of the world as it stands upright: a noisy survey of it, or a file."""
 
     file: str | None = Field(None, min_length=1, max_length=4096)
-    """A `.ply` of points or an OctoMap `.bt`, such as an earlier flight's, in the world frame."""
+    """A `.ply` of points, an OctoMap `.bt` or a run's `vi-map.npz`, in the world frame."""
     resolution: Number | None = Field(None, ge=0.02, le=1)
     """The side of a voxel, m. If left out: that which the file states, or else 0.04."""
     noise: Number = Field(0.015, ge=0, le=0.2)
@@ -36,8 +36,8 @@ class PriorMapSpec(Settings):
 
     @model_validator(mode="after")
     def _names_a_map(self) -> Self:
-        if self.file and Path(self.file).suffix.lower() not in (".ply", ".bt"):
-            raise ValueError("file: should end in .ply or .bt")
+        if self.file and Path(self.file).suffix.lower() not in (".ply", ".bt", ".npz"):
+            raise ValueError("file: should end in .ply, .bt or .npz")
         return self
 
 
@@ -56,7 +56,12 @@ def prior_map(spec: PriorMapSpec | None, world: WorldSpec, seed: int) -> PriorMa
 def _read(path: Path, resolution: float | None) -> PriorMap:
     from sim.formats.octomap import read_octomap
     from sim.formats.ply import read_ply
+    from sim.formats.vi_map import read_vi_map
 
+    if path.suffix.lower() == ".npz":
+        if resolution:
+            raise ValueError("keeps its own resolution; remove that key")
+        return read_vi_map(path)
     points, stated = (read_ply if path.suffix.lower() == ".ply" else read_octomap)(path)
     if resolution and stated and resolution < stated:
         raise ValueError(f"has voxels of {stated:g} m, so the resolution cannot be finer")

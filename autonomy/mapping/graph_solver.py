@@ -133,8 +133,10 @@ class Solver:
     def fits(self, closure: int, values: Any) -> bool:
         return self.misfit(closure, values) < GATE
 
-    def anchor(self, node: int, T_map_body: Floats) -> None:
-        noise = gtsam.noiseModel.Isotropic.Sigma(6, ANCHOR_SIGMA)
+    def anchor(self, node: int, T_map_body: Floats, sigmas: Floats | None = None) -> None:
+        noise = gtsam.noiseModel.Diagonal.Sigmas(
+            np.full(6, ANCHOR_SIGMA) if sigmas is None else sigmas
+        )
         self._trusted.add(gtsam.PriorFactorPose3(node, gtsam.Pose3(T_map_body), noise))
 
     def hold_upright(self, node: int, up_body: Floats) -> None:
@@ -151,6 +153,11 @@ class Solver:
         noise = gtsam.noiseModel.Diagonal.Sigmas(np.array([sigma, sigma, FREE_SIGMA]) / root)
         loss = gtsam.noiseModel.mEstimator.Cauchy.Create(FIX_SCALE * root)
         self._trusted.add(gtsam.GPSFactor(node, p_map, gtsam.noiseModel.Robust.Create(loss, noise)))
+
+    def add_pose(self, node: int, T_map_body: Floats, covariance: Floats) -> None:
+        loss = gtsam.noiseModel.mEstimator.Huber.Create(FIX_SCALE)
+        noise = gtsam.noiseModel.Robust.Create(loss, _noise(covariance))
+        self._trusted.add(gtsam.PriorFactorPose3(node, gtsam.Pose3(T_map_body), noise))
 
     def add_closure(self, closure: Closure) -> None:
         noise = _noise(closure.covariance)

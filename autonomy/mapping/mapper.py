@@ -50,6 +50,8 @@ class Mapper:
     ) -> None:
         self.voxels = OccupancyMap(settings.resolution)
         """In the map's frame. A rebuild replaces it."""
+        self._prior = calibration.prior_map
+        self._adopt_prior()
         self.views = Views()
         self.rebuilds = 0
         self._lasers = sorted(n for n, s in calibration.sensors.items() if s.type == "laser")
@@ -158,6 +160,12 @@ class Mapper:
 
     def _rebuild(self, graph: "PoseGraph") -> None:
         self.voxels = self.views.rebuild(self.voxels, graph.corrections)
+        self._adopt_prior()
         self._credit -= self.views.rays
         self._price = None
         self.rebuilds += 1
+
+    def _adopt_prior(self) -> None:
+        if prior := self._prior:
+            free = np.empty((0, 3)) if prior.free is None else (prior.free + 0.5) * prior.resolution
+            self.voxels.adopt(prior.points, free)

@@ -29,6 +29,7 @@ MAX_RANGE = 15.0
 RANGE_SIGMA = 0.015
 """m, of a ray whose own is not given."""
 KEPT_FIELDS = 4
+ADOPTED_AT_ONCE = 1_000_000
 SIGMA_LIMITS = (0.001, 10.0)
 MAX_RAY_VOXELS = 100_000
 """No ray may be longer, so none can run past what a block's key can hold."""
@@ -73,6 +74,23 @@ class OccupancyMap:
         """Add rays that sum up several sweeps, and whose hits an earlier map held to be real."""
         certain = insertion.HIGHEST - insertion.LOWEST
         self._sweep(origin, ends, hit, RANGE_SIGMA, None, 0.0, certain, 2 * insertion.MISS)
+
+    def adopt(self, surface: Floats, free: Floats) -> None:
+        """Take an earlier map's word: points (n, 3) on surfaces, and (m, 3) in free space."""
+        side = self.max_range / 2
+        cubes, of_cube = np.unique(np.floor(surface / side), axis=0, return_inverse=True)
+        for number, cube in enumerate(cubes):
+            ends, odds = surface[of_cube == number], (insertion.HIGHEST - insertion.LOWEST, 0)
+            # No ray is traced, so any origin within range will do.
+            self._sweep(
+                cube * side - 1e-3, ends, np.ones(len(ends), bool), RANGE_SIGMA, None, 0.0, *odds
+            )
+        indices = np.floor(free / self.resolution).astype(np.int64)
+        indices = indices[np.abs(indices).max(axis=1) < blocks.EXTENT]
+        for part in np.array_split(indices, len(indices) // ADOPTED_AT_ONCE + 1):
+            wanted = len(np.unique((part >> blocks.BLOCK_BITS) @ (1 << 42, 1 << 21, 1)))
+            self._grid = blocks.with_room(self._grid, wanted, 0)
+            _mark_free(self._grid, part)
 
     def inherit(self, old: "OccupancyMap", unmoved: Callable[[Floats], Bools]) -> None:
         """Where this knows nothing, take the free space of `old`, in the blocks whose centres
@@ -185,7 +203,8 @@ class OccupancyMap:
         tally["met"] = 0
         self._run(insertion.mark_hits, rays)
         handles = self._met[: tally["met"]].copy()
-        self._run(insertion.trace_rays, rays)
+        if miss_odds:
+            self._run(insertion.trace_rays, rays)
         insertion.settle(self._grid, rays)
         return handles
 
@@ -218,6 +237,15 @@ def _copy_free(grid: Grid, old: Grid, chosen: Ints) -> None:
             was_free = word > 0 or (word < 0 and old.surfels[-1 - word]["odds"] <= 0)
             if was_free and grid.words[block, place] == 0:
                 grid.words[block, place] = insertion.MISS
+
+
+@entry
+def _mark_free(grid: Grid, indices: Ints) -> None:
+    for n in range(len(indices)):
+        i, j, k = indices[n, 0], indices[n, 1], indices[n, 2]
+        block, place = blocks.claim(grid, blocks.key_of(i, j, k)), blocks.place_of(i, j, k)
+        if grid.words[block, place] == 0:
+            grid.words[block, place] = insertion.MISS
 
 
 @entry

@@ -36,8 +36,12 @@ RECENT_DOUBTS = 16
 class PoseGraph:
     """Nodes are numbered from 0, in order of time."""
 
-    def __init__(self, upright: bool = True) -> None:
-        """`upright` is False where the estimator's roll and pitch do not come from gravity."""
+    def __init__(self, upright: bool = True, start_sigmas: Floats | None = None) -> None:
+        """`upright` is False where the estimator's roll and pitch do not come from gravity.
+
+        With `start_sigmas` (6,) the first node may move, as `fix` tells it to.
+        """
+        self.fixes, self._start_sigmas = 0, start_sigmas
         self.stamps_ns: list[int] = []
         self.T_est_body: list[Floats] = []
         self.T_map_body: list[Floats] = []
@@ -84,7 +88,7 @@ class PoseGraph:
         if node == 0:
             T_map_body = np.array(T_est_body)
             reckoned = gtsam.Pose3(T_map_body)
-            self._solver.anchor(node, T_map_body)
+            self._solver.anchor(node, T_map_body, self._start_sigmas)
         else:
             if stamp_ns <= self.stamps_ns[-1]:
                 raise ValueError("each node must be later than the one before")
@@ -108,6 +112,23 @@ class PoseGraph:
     def pin(self, p_map: Floats, sigma: float, weight: float) -> None:
         """Measure the newest node's x and y, to `sigma`. It counts as `weight` of a measurement."""
         self._solver.add_fix(len(self.stamps_ns) - 1, p_map, sigma, weight)
+        self._solve_if_grown()
+
+    def fix(self, T_map_body: Floats, covariance: Floats) -> None:
+        """Measure the newest node's whole pose. `covariance` is as a closure's."""
+        _check(T_map_body, covariance)
+        self._solver.add_pose(len(self.stamps_ns) - 1, T_map_body, covariance)
+        self.fixes += 1
+        self._solve_if_grown()
+
+    def place(self, T_map_body: Floats) -> None:
+        """Put all nodes where a better solver has found them, (n, 4, 4)."""
+        values = gtsam.Values()
+        for node, T in enumerate(T_map_body):
+            values.insert(node, gtsam.Pose3(T))
+        self._adopt(self._solution._replace(values=values))
+
+    def _solve_if_grown(self) -> None:
         self._pinned = True
         if len(self.stamps_ns) >= (1 + GROWTH) * self._solved_nodes:
             self._adopt(self._solver.solve(*self._solution, FINAL_TOLERANCE))

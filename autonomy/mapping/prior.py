@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from autonomy.arrays import Floats
+from autonomy.arrays import Floats, Ints
+from autonomy.mapping.vi_map.record import ViMap
 
 if TYPE_CHECKING:
     from autonomy.mapping.nearest import NearestField
@@ -25,18 +26,27 @@ class PriorMap:
     """Its frame is the world's, except that it may list: roll about their common x axis."""
 
     points: Floats
-    """(n, 3) the centres of the occupied voxels, m."""
+    """(n, 3) a point in each occupied voxel, m."""
     resolution: float
     """Their side, m."""
+    free: Ints | None = None
+    """(m, 3) the indices of the voxels that are known to be free."""
+    vi_map: ViMap | None = None
 
     def __post_init__(self) -> None:
-        if not 0 < len(self.points) <= MAX_VOXELS:
+        if not (len(self.points) or self.vi_map) or len(self.points) > MAX_VOXELS:
             raise ValueError(f"has {len(self.points):,} occupied voxels, not 1 to {MAX_VOXELS:,}")
-        check_extent(np.ptp(self.points, axis=0), self.resolution)
+        if not self.vi_map:
+            check_extent(np.ptp(self.points, axis=0), self.resolution)
 
     def objection(self, place: Floats) -> str:
         """Why this is no map of `place` (3,); empty if it is."""
-        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        points = (
+            np.vstack([self.points, self.vi_map.T_map_imu[:, :3, 3]])
+            if self.vi_map
+            else self.points
+        )
+        low, high = points.min(axis=0), points.max(axis=0)
         outside = float(np.linalg.norm(place - np.clip(place, low, high)))
         if outside <= MAX_OUTSIDE:
             return ""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.calibration import Calibration
+from autonomy.calibration import Calibration, CameraCalibration
 from autonomy.estimation.interface import Estimate, Rigging
 from autonomy.mapping.history import SPAN_NS, PoseHistory
 from autonomy.mapping.interface import Atlas, Slam
@@ -36,7 +36,7 @@ class Mapping:
         rigging: Rigging | None = None,
     ) -> None:
         """`graph` is the estimator's own, for use where there is no SLAM."""
-        self.slam = _slam(calibration) if slam else None
+        self.slam = _slam(calibration, rigging) if slam else None
         self.graph = self.slam.graph if self.slam else graph
         self.mapper = _mapper(calibration, voxels, rigging) if voxels else None
         self.poses = PoseHistory()
@@ -77,9 +77,9 @@ class Mapping:
 
     def finish(self) -> Atlas:
         """Bring the graph and the map up to date, once the run is over."""
-        graph = self.graph
+        graph, vi_map = self.graph, None
         if self.slam:
-            self.slam.finish()
+            vi_map = self.slam.finish()
         elif graph:
             graph.optimise()
         if self.mapper:
@@ -88,7 +88,9 @@ class Mapping:
             height + (graph.corrections(np.array([stamp_ns]))[0, 2, 3] if graph else 0.0)
             for stamp_ns, height in self._floors.values()
         ]
-        return Atlas(graph, self.mapper.voxels if self.mapper else None, tuple(sorted(heights)))
+        return Atlas(
+            graph, self.mapper.voxels if self.mapper else None, tuple(sorted(heights)), vi_map
+        )
 
     def _process(self, message: Message) -> None:
         if self.slam and message.sensor in self.slam.sensors:
@@ -101,12 +103,24 @@ class Mapping:
         self._floors[next(known, len(self._floors))] = stamp_ns, height
 
 
-def _slam(calibration: Calibration) -> Slam:
-    """On the laser if there is one, and else on the cameras."""
+def _slam(calibration: Calibration, rigging: Rigging | None) -> Slam:
+    """In a saved visual-inertial map; else on the laser if there is one, and else on the cameras."""
+    if (
+        calibration.prior_map
+        and calibration.prior_map.vi_map
+        and calibration.of_type(CameraCalibration)
+    ):
+        from autonomy.mapping.vi_map.localizing import Localizer
+
+        return Localizer(calibration, calibration.prior_map.vi_map)
     if any(sensor.type == "laser" for sensor in calibration.sensors.values()):
         from autonomy.mapping.laser_slam.slam import LaserSlam
 
         return LaserSlam(calibration)
+    if rigging:
+        from autonomy.mapping.vi_map.building import ViMapper
+
+        return ViMapper(calibration, rigging.parallax_error)
     from autonomy.mapping.visual_slam.slam import VisualSlam
 
     return VisualSlam(calibration)

@@ -105,7 +105,9 @@ class Expedition:
         if self._now_ns >= self._snapshot_ns:
             self._snapshot_ns = self._now_ns + PERIOD_NS
             self._snapshots.append(self.explorer.snapshot(self._now_ns))
-        if lane := self._footing.warning(estimate, self._around.T_map_est):
+        if self._around.has_laser and (
+            lane := self._footing.warning(estimate, self._around.T_map_est)
+        ):
             heights = f"from z = {lane.low:.1f} to {lane.high:.1f} m"
             self._tell(f"the estimate has no hold here {heights}: it keeps out")
             self.roadmap.shun(lane)

@@ -119,12 +119,16 @@ def replay(
         ),
     ] = None,
     start: Annotated[float, typer.Option(metavar="SECONDS", help="Skip this much.")] = 0.0,
+    assignments: SetOption = None,
     out: OutOption = None,
 ) -> None:
     """Run an estimator on a recorded run or a real data set."""
     out = out or RUNS / f"{data.resolve().name}-replay"
     with exit_on_trouble(), terminal.progress() as progress:
-        summary = sim.replay(data, out, estimator=estimator, start=start, progress=progress)
+        overrides = dict(map(_parse_assignment, assignments or []))
+        summary = sim.replay(
+            data, out, estimator=estimator, start=start, overrides=overrides, progress=progress
+        )
     terminal.print_summary(summary, out)
     raise typer.Exit(0 if summary.passed else FAILED)
 

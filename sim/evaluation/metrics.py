@@ -52,6 +52,9 @@ METRICS = {
     "slam_final_error_m": "`final_error_m` of the poses that SLAM corrected",
     "loop_closures": "The loop closures that SLAM believes at the end",
     "false_closures": "Those of them that are off by over 0.3 m or 5°, plus their own 3σ",
+    "map_fixes": "The keyframes that it found in a saved visual-inertial map",
+    "depth_convergence_s": "With `patch-ekf`: the mean time until a range's variance was 0.1 m²",
+    "converged_landmarks": "How many got that far",
     "map_precision_percent": "The occupied voxels within 0.15 m of a true surface, unaligned",
     "coverage_percent": "With `explore`: the [visible surface](methods/coverage.md) that is mapped",
     "depth_lost_percent": "The depth cameras' pixels that had no reading",
@@ -78,6 +81,11 @@ def measure(log: Log) -> dict[str, float]:
     metrics = _accuracy(log) | measure_initialization(log) | _closures(log) | measure_usage(log)
     if log.max_unaided_s is not None:
         metrics["max_unaided_s"] = log.max_unaided_s
+    if log.convergence_s:
+        metrics["depth_convergence_s"] = float(np.mean(log.convergence_s))
+        metrics["converged_landmarks"] = len(log.convergence_s)
+    if log.graph and log.graph.fixes:
+        metrics["map_fixes"] = log.graph.fixes
     if log.depth_lost is not None:
         metrics["depth_lost_percent"] = 100 * log.depth_lost
     return {name: float(metrics[name]) for name in METRICS if name in metrics}

@@ -23,6 +23,7 @@ from sim.formats.recording import RECORDING_FILE, TRUTH_FILE
 from sim.formats.states import write_states
 from sim.formats.text import read_text
 from sim.formats.tum import write_tum
+from sim.formats.vi_map import write_vi_map
 from sim.log import Log
 from sim.report import WorldPreview, write_report
 from sim.scenario.loader import dump_scenario
@@ -39,6 +40,7 @@ PRIOR_FILE = "prior-map.ply"
 FINDINGS_FILE = "findings.json"
 STATES_FILE = "states.csv"
 REPORT_FILE = "report.html"
+VI_MAP_FILE, PRIOR_VI_MAP_FILE = "vi-map.npz", "prior-map.npz"
 VIDEO_FILE = "video.mp4"
 
 _MAX_SUMMARY_BYTES = 10_000_000
@@ -62,6 +64,8 @@ _RUN_FILES = (
     TRUTH_FILE,
     SCENARIO_FILE,
     PRIOR_FILE,
+    VI_MAP_FILE,
+    PRIOR_VI_MAP_FILE,
     RECORDING_FILE,
 )
 FLOOR_FILE = re.compile(r"map-floor-(0|[1-9][0-9]*)\.(pgm|yaml)")
@@ -97,10 +101,14 @@ class RunFolder(OutputFolder):
     def write_inputs(self, scenario: Scenario, prior: PriorMap | None) -> None:
         """A map that came from a file is copied, so that the folder alone repeats the flight."""
         if prior and scenario.prior_map and scenario.prior_map.file:
-            with self._writing(), self._whole(PRIOR_FILE) as draft:
-                indices = np.floor(prior.points / prior.resolution).astype(np.int64)
-                write_ply(draft, indices, prior.resolution)
-            copied = scenario.prior_map.model_copy(update={"file": PRIOR_FILE})
+            name = PRIOR_VI_MAP_FILE if prior.vi_map else PRIOR_FILE
+            with self._writing(), self._whole(name) as draft:
+                if prior.vi_map:
+                    write_vi_map(draft, prior)
+                else:
+                    indices = np.floor(prior.points / prior.resolution).astype(np.int64)
+                    write_ply(draft, indices, prior.resolution)
+            copied = scenario.prior_map.model_copy(update={"file": name})
             scenario = scenario.model_copy(update={"prior_map": copied})
         self.write_scenario(dump_scenario(scenario))
 
@@ -132,6 +140,9 @@ class RunFolder(OutputFolder):
         if log.graph is not None:
             with self._whole(SLAM_FILE) as draft:
                 write_tum(draft, path)
+        if log.atlas and log.atlas.vi_map:
+            with self._whole(VI_MAP_FILE) as draft:
+                write_vi_map(draft, log.atlas.as_prior())
         if voxels is None:
             return
         (indices, occupied), resolution = voxels.known(), voxels.resolution
@@ -188,7 +199,7 @@ class RunFolder(OutputFolder):
 
 def check_survives(prior: Path, out: Path) -> None:
     """Refuse a map that claiming `out` would remove. A run's copy of its map is written again."""
-    for name in (POINTS_FILE, OCTOMAP_FILE):
+    for name in (POINTS_FILE, OCTOMAP_FILE, VI_MAP_FILE):
         if (out / name).is_file() and (out / name).samefile(prior):
             raise InputError(
                 f"{out}: holds the prior map itself. Choose another folder with --out."

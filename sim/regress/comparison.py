@@ -58,6 +58,9 @@ MERITS = {"map_precision_percent": Floor(3.0), "coverage_percent": Floor(1.0)}
 
 TRAITS = {
     "duration_s": Floor(2.0),
+    "map_fixes": Floor(5.0),
+    "depth_convergence_s": Floor(0.1),
+    "converged_landmarks": Floor(50.0),
     "distance_m": Floor(0.2),
     "max_speed_m_s": Floor(0.1),
     "mean_speed_m_s": Floor(0.05),

@@ -15,7 +15,7 @@ from sim.errors import InputError
 from sim.formats.yaml_file import dump_yaml, read_yaml
 from sim.scenario.library import Kind, bundled, find
 from sim.scenario.problems import describe
-from sim.scenario.schema import DEFAULT_SEED, FORMAT_VERSION, Scenario
+from sim.scenario.schema import DEFAULT_SEED, FORMAT_VERSION, Scenario, StackSpec
 from sim.world.spec import WorldSpec
 
 MAX_EXTENDS = 20
@@ -63,6 +63,19 @@ def load_world(reference: str | Path, seed: int | None = None) -> tuple[WorldSpe
         return TypeAdapter(WorldSpec).validate_python(tree), DEFAULT_SEED if seed is None else seed
     except ValidationError as error:
         raise InputError(f"{reference}: {describe(error, tree)}") from None
+
+
+def overridden_stack(stack: StackSpec, overrides: Mapping[str, Any]) -> StackSpec:
+    """For a replay, in which nothing else can change."""
+    tree = {"stack": stack.model_dump(mode="json")}
+    for key, value in sorted(overrides.items(), key=lambda item: _depth(item[0])):
+        if not key.startswith("stack.") or key == "stack.estimator":
+            raise InputError(f"--set {key}: a replay takes keys under `stack`, and --estimator")
+        _override(tree, key, deepcopy(value))
+    try:
+        return TypeAdapter(dict[str, StackSpec]).validate_python(tree)["stack"]
+    except ValidationError as error:
+        raise InputError(f"--set {describe(error, tree)}") from None
 
 
 def dump_scenario(scenario: Scenario) -> str:

@@ -110,7 +110,8 @@ class StackSpec(Settings):
     controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
     """`geometric`; or `stiff`, which holds its place in the eddies near walls."""
     slam: StrictBool | None = None
-    """Close loops, on the laser or else on the cameras. If left out: with the `laser` estimator."""
+    """Close loops, on the laser or else on the cameras; `patch-ekf` also saves a visual-inertial map.
+    If left out: with `laser`, and with `patch-ekf` in a saved map."""
     map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
     """Build the occupancy map: `true`, or its keys. The `laser` estimator and `goto` always do."""
 
@@ -126,7 +127,9 @@ class StackSpec(Settings):
     ) -> "Mapping | None":
         """None if it needs none. Raises `InputError` if the sensors do not serve."""
         on_laser = self.estimator == "laser"
-        slam = on_laser if self.slam is None else self.slam
+        is_saved = calibration.prior_map is not None and calibration.prior_map.vi_map is not None
+        on_patches = self.estimator == "patch-ekf"
+        slam = on_laser or (on_patches and is_saved) if self.slam is None else self.slam
         voxels = self.map or (MapSettings() if on_laser or navigating else None)
         graph = estimator.graph if isinstance(estimator, Fusing) else None
         if slam and graph:
@@ -187,7 +190,7 @@ class Scenario(Settings):
     """By name. An estimator uses the first ones by name of the types that it needs."""
     calibration_error: CalibrationError = CalibrationError()
     prior_map: Annotated[PriorMapSpec | None, BeforeValidator(switch)] = None
-    """A map for the `depth` estimator and the `search` step: `true`, or [its keys](#prior_map)."""
+    """A map for `depth`, `patch-ekf`, `goto` and `search`: `true`, or [its keys](#prior_map)."""
     stack: StackSpec = StackSpec()
     mission: list[AnyStep] = Field(min_length=1, max_length=MAX_STEPS)
     """The steps, in order."""
@@ -221,11 +224,16 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
-    def _knows_the_list(self) -> Self:
+    def _suits_its_prior_map(self) -> Self:
         lists = isinstance(self.world, Ship) and self.world.list_deg
         searches = any(isinstance(step, Search) for step in self.mission)
         if lists and searches and self.stack.estimator != "depth":
             raise ValueError("stack.estimator: only `depth` can search a ship that lists")
+        is_saved = self.prior_map and (self.prior_map.file or "").lower().endswith(".npz")
+        if is_saved and (searches or self.stack.estimator == "depth"):
+            raise ValueError(
+                "prior_map.file: `depth` and `search` take that run's map.bt, not its .npz"
+            )
         return self
 
     @model_validator(mode="after")

@@ -14,6 +14,7 @@ from autonomy.mapping.graph_paths import adjoints
 from autonomy.mapping.graph_solver import GATE, TILT_SIGMA
 from autonomy.mapping.history import PoseHistory
 from autonomy.mapping.pose_graph import Closure, PoseGraph
+from autonomy.mapping.vi_map.record import ViMap
 from autonomy.mapping.visual_slam.drift import Drift
 from autonomy.mapping.visual_slam.keyframes import (
     Camera,
@@ -60,6 +61,8 @@ BLIND_FRAMES = 5
 class VisualSlam:
     """Works on the first camera by name, and on the second if the two are a stereo pair."""
 
+    _period_ns = KEYFRAME_PERIOD_NS
+
     def __init__(self, calibration: Calibration) -> None:
         cameras = _cameras(calibration)
         self.sensors = tuple(cameras)
@@ -100,8 +103,9 @@ class VisualSlam:
         elif self._lacks_stereo() and self._is_due(newest := self._frames[-1]):
             self._close_loop(self._add_keyframe(newest, motion_partner(newest, self._frames)))
 
-    def finish(self) -> None:
+    def finish(self) -> ViMap | None:
         self.graph.optimise()
+        return None
 
     def _follow(self, frame: Frame, estimate: Estimate) -> None:
         stamp_ns = frame.image.stamp_ns
@@ -130,16 +134,16 @@ class VisualSlam:
         if not self._frames:
             return False
         unpaired_ns = self._frames[-1].image.stamp_ns - self._paired_ns
-        return len(self.sensors) == 1 or unpaired_ns > MEMORY_NS
+        return len(self._cameras) == 1 or unpaired_ns > MEMORY_NS
 
     def _is_due(self, frame: Frame) -> bool:
         if not self._keyframes:
             return True
         elapsed_ns = frame.image.stamp_ns - self.graph.stamps_ns[-1]
-        if elapsed_ns < KEYFRAME_PERIOD_NS // 2:
+        if elapsed_ns < self._period_ns // 2:
             return False
         travel, turn = travel_and_turn(se3.inverse(self.graph.T_est_body[-1]) @ frame.T_est_body)
-        if elapsed_ns < KEYFRAME_PERIOD_NS:
+        if elapsed_ns < self._period_ns:
             # In step with the earlier pass, every keyframe could fall midway between two of its.
             return travel > (KEYFRAME_TRAVEL if self._is_searching else FAST_TRAVEL)
         return travel > KEYFRAME_TRAVEL or turn > KEYFRAME_TURN

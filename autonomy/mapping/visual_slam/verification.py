@@ -53,7 +53,7 @@ def verify(earlier: Keyframe, later: Keyframe, rng: np.random.Generator) -> Matc
     seen = np.flatnonzero(np.isfinite(later.points.rays[:, 0]))
     if min(len(ranged), len(seen)) < MIN_INLIERS:
         return None
-    ours, theirs = _pairs(earlier.look.descriptors[ranged], later.look.descriptors[seen])
+    ours, theirs = pairs(earlier.look.descriptors[ranged], later.look.descriptors[seen])
     before, after = _rows(earlier.points, ranged[ours]), _rows(later.points, seen[theirs])
     fit = locate(before, after.rays, later.ray_sigma, rng)
     if fit is None or fit.inliers.sum() < MIN_INLIERS:
@@ -65,11 +65,11 @@ def verify(earlier: Keyframe, later: Keyframe, rng: np.random.Generator) -> Matc
     return _between_bodies(fit, earlier, later)
 
 
-def _pairs(ours: Bytes, theirs: Bytes) -> tuple[Ints, Ints]:
+def pairs(ours: Bytes, theirs: Bytes) -> tuple[Ints, Ints]:
     """The indices of descriptors that are each other's nearest, and near."""
     matches = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True).match(ours, theirs)
-    pairs = [(m.queryIdx, m.trainIdx) for m in matches if m.distance <= MAX_HAMMING]
-    first, second = np.array(pairs, np.int64).reshape(-1, 2).T
+    near = [(m.queryIdx, m.trainIdx) for m in matches if m.distance <= MAX_HAMMING]
+    first, second = np.array(near, np.int64).reshape(-1, 2).T
     return first, second
 
 

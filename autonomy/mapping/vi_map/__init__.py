@@ -1,0 +1,1 @@
+"""The visual-inertial map: built in one flight, adjusted after it, and used by the next."""
