@@ -3,8 +3,9 @@
 import csv
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import sim
 from tools.pages import table
@@ -64,3 +65,16 @@ def _rows(name: str, trials: int) -> Iterator[list[str]]:
     gross = sum(float(error) > GROSS_SCALE_ERROR for error in scale_errors if error)
     yield ["", f"Accepted with the scale off by over {GROSS_SCALE_ERROR:g} %", str(gross)]
     yield ["", "Time on two cores", f"{time.perf_counter() - began:.0f} s"]
+
+
+def trial_rows(
+    name: str, trials: int, overrides: Mapping[str, Any] | None = None
+) -> list[dict[str, str]]:
+    """Fly a campaign, and print and return the rows of its `trials.csv`."""
+    with tempfile.TemporaryDirectory() as folder:
+        sim.run_campaign(name, folder, trials=trials, workers=2, overrides=overrides)
+        with Path(folder, "trials.csv").open(encoding="utf-8-sig", newline="") as file:
+            rows = list(csv.DictReader(file))
+    for row in rows:
+        print(name, row, flush=True)
+    return rows

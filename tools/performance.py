@@ -20,6 +20,7 @@ from tools.pages import publish, table
 
 REPEATS = {"first-flight": 5, "mocap-circle": 5, "vins-figure-eight": 3, "laser-two-floors": 3}
 TARGETS = {
+    "stereo-forest": "≥ 1",
     "first-flight": "≥ 1.5",
     "mocap-circle": "≥ 50",
     "vins-figure-eight": "≥ 1.5",
@@ -62,6 +63,7 @@ def main() -> None:
     publish_exploring()
     publish_fusion()
     publish_searching()
+    publish_stereo()
 
     frames, effects = rendering.tables()
     publish("performance.md", "frames", frames)
@@ -108,6 +110,15 @@ def publish_searching() -> None:
     _time("ship-dense-smoke")  # It fills the cache.
     publish("performance.md", "searching", table(_HEADING, map(_timed_row, SEARCHING)))
     publish("performance.md", "local-planning", local_planning.measure())
+
+
+def publish_stereo() -> None:
+    _time("stereo-forest")  # It fills the cache.
+    publish(
+        "performance.md",
+        "stereo",
+        table(_HEADING, map(_timed_row, ("stereo-forest", "stereo-lab"))),
+    )
 
 
 def _timed_row(name: str) -> list[str]:

@@ -28,9 +28,11 @@ from tools import (
     fusion,
     gps_logs,
     laser_logs,
+    middlebury,
     minimum_snap,
     pose_graphs,
     ships,
+    stereo,
 )
 from tools.pages import publish, table
 
@@ -239,6 +241,12 @@ TABLES: dict[str, Callable[[Executor], str]] = {
     "gps-logs": lambda _: gps_logs.table() if os.environ.get("QUADLOOP_DATA") else "",
     "ships": lambda _: ships.campaigns(),
     "tum": lambda _: ships.tum(),
+    "stereo": lambda _: stereo.campaigns(),
+    "stereo-speeds": lambda _: stereo.speeds(),
+    "stereo-lab": stereo.lab,
+    "ablation": stereo.ablation,
+    "patch-euroc": lambda _: stereo.euroc(),
+    "middlebury": lambda _: middlebury.measure(),
     "one-way": _one_way,
     "campaigns": lambda _: campaigns.measure(),
     "snap": lambda _: _snap(),

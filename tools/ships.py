@@ -1,6 +1,5 @@
 """The tables of searches through the ship, and of range flow on real data."""
 
-import csv
 import os
 import statistics
 import tempfile
@@ -17,6 +16,7 @@ from autonomy.estimation import ESTIMATORS
 from sim.formats.tum_rgbd import read_tum_rgbd
 from sim.scenario.loader import load_scenario
 from sim.scenario.schema import Check
+from tools.campaigns import trial_rows
 from tools.pages import table
 
 TRIALS = {
@@ -40,12 +40,7 @@ def campaigns() -> str:
 
 
 def _row(name: str, trials: int) -> list[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        summary = sim.run_campaign(name, folder, trials=trials, workers=2)
-        with Path(folder, "trials.csv").open(encoding="utf-8-sig", newline="") as file:
-            rows = list(csv.DictReader(file))
-    for row in rows:
-        print(name, row, flush=True)
+    rows = trial_rows(name, trials)
     checks = load_scenario(name).checks
 
     def values(metric: str) -> list[float]:
@@ -60,7 +55,7 @@ def _row(name: str, trials: int) -> list[str]:
     return [
         f"`{name}`",
         f"{flown} of {trials}",
-        f"{summary.passed_trials} of {trials}",
+        f"{sum(row['passed'] == 'true' for row in rows)} of {trials}",
         SOURCE.get(name, ""),
         f"{statistics.mean(errors):.3f}, {max(errors):.3f}",
         f"{statistics.mean(values('depth_lost_percent')):.0f}",

@@ -168,4 +168,4 @@ class Mapper:
     def _adopt_prior(self) -> None:
         if prior := self._prior:
             free = np.empty((0, 3)) if prior.free is None else (prior.free + 0.5) * prior.resolution
-            self.voxels.adopt(prior.points, free)
+            self.voxels.adopt(prior.points, np.asarray(free, float))

@@ -72,8 +72,8 @@ class StereoBeams:
         depth, side = self._depth, self._side
         image = depth.parallax(main_pixels, second_pixels)
         rows, columns = np.array(image.shape) // side
-        tiles = image[: rows * side, : columns * side].reshape(rows, side, columns, side)
-        tiles = tiles.swapaxes(1, 2).reshape(rows * columns, side * side)
+        tiled = image[: rows * side, : columns * side].reshape(rows, side, columns, side)
+        tiles = tiled.swapaxes(1, 2).reshape(rows * columns, side * side)
         counts = np.isfinite(tiles).sum(axis=1)
         used = np.flatnonzero(counts > MIN_KNOWN_SHARE * side * side)
         middle = np.argsort(tiles[used], axis=1, kind="stable")[

@@ -104,7 +104,7 @@ class Mapping:
 
 
 def _slam(calibration: Calibration, rigging: Rigging | None) -> Slam:
-    """In a saved visual-inertial map; else on the laser if there is one, and else on the cameras."""
+    """In a saved visual-inertial map; else on the laser if there is one, else on the cameras."""
     if (
         calibration.prior_map
         and calibration.prior_map.vi_map

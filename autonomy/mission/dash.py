@@ -1,4 +1,4 @@
-"""A `reactive` goto: it never waits for a plan, and flies as fast as it can stop in what it sees."""
+"""A `reactive` goto: it waits for no plan, and flies as fast as it can stop in what it sees."""
 
 import math
 

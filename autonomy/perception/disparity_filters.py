@@ -11,7 +11,7 @@ SUBPIXELS = 16
 HOLE = -1024
 SAME_SURFACE = 24
 """Subpixels between neighbours."""
-MIN_ISLAND = 400
+MIN_ISLAND = 500
 """Pixels. Fewer that stand alone at their disparity are taken for chance."""
 OUTLINE = 32
 """Subpixels between neighbours, at which neither is believed: a window there spans two depths."""
@@ -39,12 +39,13 @@ def cleaned(found: Shorts, min_island: int) -> Floats32:
     found[specks | (cv2.dilate(found, _NEIGHBOURS) - least > OUTLINE)] = HOLE
     _fill_holes(found, True)
 
-    padded = cv2.copyMakeBorder(found, *[SMOOTHING] * 4, cv2.BORDER_CONSTANT, value=(HOLE,))
-    values = padded.astype(np.float32)
+    values = np.pad(found, SMOOTHING, constant_values=HOLE).astype(np.float32)
     once = values.copy()
     _mean_of_like(values.ravel(), 1, once.ravel())
     _mean_of_like(once.ravel(), values.shape[1], values.ravel())
-    smooth = values[SMOOTHING:-SMOOTHING, SMOOTHING:-SMOOTHING] * np.float32(1 / SUBPIXELS)
+    smooth: Floats32 = values[SMOOTHING:-SMOOTHING, SMOOTHING:-SMOOTHING] * np.float32(
+        1 / SUBPIXELS
+    )
     smooth[found < 0] = np.nan
     return smooth
 

@@ -1,4 +1,4 @@
-"""Dense stereo that searches near a Delaunay mesh of sure matches. See docs/methods/dense-stereo.md."""
+"""Dense stereo near a Delaunay mesh of sure matches. See docs/methods/dense-stereo.md."""
 
 import math
 from typing import NamedTuple
@@ -22,7 +22,7 @@ AGREEMENT, MIN_AGREEING = 2, 2
 """px, within which so many of a support point's eight neighbours must lie."""
 PRIOR_COST, MAX_PRIOR_COST = 40, 80
 """For each pixel from the mesh, and at most."""
-SHARPNESS = 0.45
+SHARPNESS = 0.48
 """The costs a pixel either side of a match exceed its own by this share, taken together."""
 
 _NONE, _DEAR = -1, 1 << 20
@@ -193,7 +193,7 @@ def _search(pair: _Pair, mesh: Shorts, found: Shorts, scratch: Ints) -> None:
         for x in range(pair.width):
             claims[x] = _DEAR << 12
         for x in range(pair.width):
-            at, prior = start + x * DEPTH, max(np.int64(mesh[y, x, 0]), 1)
+            at, prior = start + x * DEPTH, max(int(mesh[y, x, 0]), 1)
             chosen[x], found[y, x] = 0, HOLE
             if prior >= x:
                 continue
@@ -201,13 +201,13 @@ def _search(pair: _Pair, mesh: Shorts, found: Shorts, scratch: Ints) -> None:
             best = _best_of(costs, prior, prior)
             if mesh[y, x, 2] - mesh[y, x, 1] > 2:
                 for k in (1, 2):
-                    corner = min(max(np.int64(mesh[y, x, k]), 1), x - 1)
+                    corner = min(max(int(mesh[y, x, k]), 1), x - 1)
                     best = min(best, _best_of(_around(pair, at, corner), corner, prior))
             chosen[x] = d = best & 0xFFF
             claims[np.uint64(x - d)] = min(claims[np.uint64(x - d)], best)
             less, own, more = costs if d == prior else _around(pair, at, d)
             slope = np.float32(max(abs(less - own), abs(more - own), 1))
-            part = np.int64(np.float32(SUBPIXELS // 2 * (less - more)) / slope)
+            part = int(np.float32(SUBPIXELS // 2 * (less - more)) / slope)
             if less + more - 2 * own > SHARPNESS * own:
                 part = min(max(part, -SUBPIXELS // 2), SUBPIXELS // 2)
                 found[y, x] = max(SUBPIXELS * d + part, 0)

@@ -16,12 +16,14 @@ DEPTH, WINDOW = 8, 32
 BORDER = 4
 """Rows and columns that are added all round."""
 GAIN = 3.0
-"""On Sobel's responses, which are then cut off at ±127. So a strong outline does not rule a window."""
+"""On Sobel's responses, which are then cut off at ±127, so that no outline rules a window."""
 
 
 def describe(image: Bytes, descriptors: Bytes) -> None:
     """Fill (h + 2 BORDER, w + 2 BORDER, DEPTH): slopes along x in five rows, along y in three."""
-    padded = cv2.copyMakeBorder(image, *[BORDER + 2] * 2, *[BORDER] * 2, cv2.BORDER_REFLECT_101)
+    padded = cv2.copyMakeBorder(
+        image, BORDER + 2, BORDER + 2, BORDER, BORDER, cv2.BORDER_REFLECT_101
+    )
     along, across = (
         cv2.addWeighted(slope, GAIN, slope, 0, 128, dtype=cv2.CV_8U)
         for slope in cv2.spatialGradient(padded)

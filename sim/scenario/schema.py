@@ -110,7 +110,7 @@ class StackSpec(Settings):
     controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
     """`geometric`; or `stiff`, which holds its place in the eddies near walls."""
     slam: StrictBool | None = None
-    """Close loops, on the laser or else on the cameras; `patch-ekf` also saves a visual-inertial map.
+    """Close loops, on the laser or else the cameras; `patch-ekf` saves a visual-inertial map too.
     If left out: with `laser`, and with `patch-ekf` in a saved map."""
     map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
     """Build the occupancy map: `true`, or its keys. The `laser` estimator and `goto` always do."""

@@ -119,7 +119,7 @@ class State:
         return replace(self, rays=rays, nearness=nearness, covariance=covariance)
 
     def with_landmarks(self, slots: Ints, rays: Floats, bearing_sigma: float) -> "State":
-        """In unused slots. They are about as near as the others, and so say nothing of the scale."""
+        """In unused slots. They are about as near as the others, so they tell no scale."""
         gauge, covariance, rows = self.scale_gauge, self.covariance.copy(), rows_of(slots)
         others = self.nearness[self.nearness_sigma > 0]
         guess = max(float(np.median(others)), LEAST_GUESS) if len(others) else FIRST_GUESS

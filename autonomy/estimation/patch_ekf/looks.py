@@ -31,7 +31,7 @@ MIN_STRENGTH = 3.0
 MARGIN = patches.RADIUS + 2
 """px at the image's edge, in which a landmark is lost. New ones keep twice as far off."""
 
-_STARTS = START_SPACING * (np.indices((13, 7)).reshape(2, -1).T - (6, 3))
+_STARTS: Floats = START_SPACING * (np.indices((13, 7), float).reshape(2, -1).T - (6, 3))
 """Along the greater and the lesser axis of a prediction's ellipse."""
 
 
@@ -115,7 +115,7 @@ class Looks:
 
 
 def corners(pyramid: Pyramid, taken: Floats, count: int, spacing: float) -> Floats:
-    """Up to `count` FAST corners (k, 2): strong, and `spacing` px from `taken` (n, 2) if they can."""
+    """Up to `count` strong FAST corners (k, 2), `spacing` px from `taken` (n, 2) if they can."""
     coarse, scale = pyramid.coarse, SCALES[1]
     detected = cv2.FastFeatureDetector.create(FAST_THRESHOLD).detect(cv2.convertScaleAbs(coarse))
     places = np.reshape(cv2.KeyPoint.convert(detected), (-1, 2)).astype(int) if detected else None
@@ -125,7 +125,8 @@ def corners(pyramid: Pyramid, taken: Floats, count: int, spacing: float) -> Floa
     places = places[((places >= border) & (places < np.flip(coarse.shape) - border)).all(axis=1)]
     strength = cv2.cornerMinEigenVal(coarse, 5)[places[:, 1], places[:, 0]] / 4
     pixels = scale * places[strength > MIN_STRENGTH].astype(float)
-    worth, chosen = np.log(strength[strength > MIN_STRENGTH] / MIN_STRENGTH) + 1, []
+    worth = np.log(strength[strength > MIN_STRENGTH] / MIN_STRENGTH) + 1
+    chosen: list[int] = []
     spots = pixels @ (1, 1j)
     room = np.abs(spots[:, None] - taken @ (1, 1j)).min(axis=1, initial=spacing)
     while len(chosen) < count and len(pixels) and room.max() > patches.SIDE:
@@ -146,7 +147,7 @@ def _spread_of(cut: Floats32) -> Floats:
 
 def _starts(pixels: Floats, doubt: Floats) -> tuple[Ints, Floats]:
     """For each place (m, 2) to search from, the index of its landmark. Those rise."""
-    variances, axes = np.linalg.eigh(doubt)
+    variances, axes = (np.asarray(part, float) for part in np.linalg.eigh(doubt))
     within = (_STARTS**2 / (variances[:, None, ::-1] + 1e-9)).sum(axis=2) <= START_REACH**2
     owners, chosen = np.nonzero(within)
     return owners, pixels[owners] + apply(axes[owners, :, ::-1], _STARTS[chosen])

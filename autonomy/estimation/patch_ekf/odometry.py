@@ -9,7 +9,15 @@ import numpy as np
 from autonomy.arrays import Bools, Floats, Ints
 from autonomy.estimation.options import PatchEkfOptions
 from autonomy.estimation.patch_ekf import failures, looks
-from autonomy.estimation.patch_ekf.filter import LANDMARKS, State, predicted, rows_of, updated
+from autonomy.estimation.patch_ekf.filter import (
+    BIAS,
+    LANDMARKS,
+    VELOCITY,
+    State,
+    predicted,
+    rows_of,
+    updated,
+)
 from autonomy.estimation.patch_ekf.looks import Looks, Pyramid
 from autonomy.estimation.patch_ekf.monitoring import UNSURE, retriangulated
 from autonomy.estimation.patch_ekf.ranging import Ranging
@@ -37,6 +45,8 @@ KNOWN_SCALE = 0.1
 """Nothing is triangulated while the scale's σ is over this share."""
 ADJUSTMENT_PERIOD = 5
 """Frames."""
+MAX_WINDOW_SPEED_SIGMA = 0.5
+"""m/s. With more, as after a blow, the earlier frames cannot be placed, and are forgotten."""
 GOOD_FRAMES = 5
 """A restart goes back so many frames, to before whatever led to the failure."""
 FREE = -1
@@ -151,6 +161,8 @@ class Odometry:
 
     def _follow(self, before: State) -> None:
         after = self.state
+        if np.trace(before.covariance[VELOCITY:BIAS, VELOCITY:BIAS]) > MAX_WINDOW_SPEED_SIGMA**2:
+            self._window = Window(self._lens.pixel_angle)
         T_new_old = after.T_world_cam @ se3.inverse(before.T_world_cam)
         self._window.follow(T_new_old, after.R @ (after.v - before.v), after.stamp_ns)
 

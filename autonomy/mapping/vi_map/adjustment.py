@@ -15,7 +15,7 @@ from autonomy.geometry.rays import lengths
 from autonomy.geometry.vec3 import GRAVITY
 from autonomy.mapping.graph_solver import poses_of
 from autonomy.mapping.vi_map.association import often_seen
-from autonomy.mapping.vi_map.record import Sightings, ViMap
+from autonomy.mapping.vi_map.record import ViMap
 from autonomy.messages import NS_PER_S
 
 GYRO_DOUBT = 1.5e-3
@@ -36,7 +36,7 @@ _UNIT_RIG = gtsam.Cal3_S2Stereo(1.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 
 def adjusted(vi_map: ViMap, imu: ImuCalibration, ray_sigma: float) -> ViMap:
-    """With the poses, velocities, biases and points that fit best, and without what does not fit."""
+    """With the poses, velocities, biases and points that fit best, and with no outliers."""
     motion = _motion_factors(vi_map, imu)
     for _ in range(ROUNDS):
         graph = gtsam.NonlinearFactorGraph(motion)
@@ -163,7 +163,7 @@ def _without_outliers(vi_map: ViMap, ray_sigma: float) -> ViMap:
     ranges = lengths(offsets)
     fits = lengths(offsets / ranges[:, None] - seen.rays) < OUTLIER * ray_sigma
     fits &= ~(np.abs(1 / ranges - seen.nearness) > OUTLIER * seen.nearness_sigma)
-    kept, sightings = often_seen(Sightings(*(part[fits] for part in seen)), len(vi_map.points))
+    kept, sightings = often_seen(seen.rows(fits), len(vi_map.points))
     return vi_map._replace(
         points=vi_map.points[kept], descriptors=vi_map.descriptors[kept], sightings=sightings
     )

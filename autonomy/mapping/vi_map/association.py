@@ -41,7 +41,7 @@ def associate(keyframes: Sequence[Corners], T_map_cam: Floats) -> tuple[Floats, 
     points, looks, sigmas = np.empty((0, 3)), np.empty((0, 3)), np.empty(0)
     descriptors, rows = np.empty((0, DESCRIPTOR_BYTES), np.uint8), []
     for number, (corners, T) in enumerate(zip(keyframes, T_map_cam, strict=True)):
-        corners = Corners(*(part[corners.rays[:, 2] > MIN_FORWARD] for part in corners))
+        corners = Corners._make(part[corners.rays[:, 2] > MIN_FORWARD] for part in corners)
         owners = _owners(corners, T, (points, looks, sigmas), descriptors)
         fresh = (owners < 0) & (corners.nearness > MIN_NEARNESS * corners.nearness_sigma)
         owners[fresh] = len(points) + np.arange(fresh.sum())
@@ -62,9 +62,9 @@ def associate(keyframes: Sequence[Corners], T_map_cam: Floats) -> tuple[Floats, 
 
 
 def often_seen(sightings: Sightings, count: int) -> tuple[Ints, Sightings]:
-    """Those of `count` landmarks that have `MIN_SIGHTINGS`, and their sightings, numbered afresh."""
+    """Which of `count` landmarks have `MIN_SIGHTINGS`, and their sightings, numbered afresh."""
     kept = np.flatnonzero(np.bincount(sightings.landmarks, minlength=count) >= MIN_SIGHTINGS)
-    rest = Sightings(*(part[np.isin(sightings.landmarks, kept)] for part in sightings))
+    rest = sightings.rows(np.isin(sightings.landmarks, kept))
     return kept, rest._replace(landmarks=np.searchsorted(kept, rest.landmarks))
 
 

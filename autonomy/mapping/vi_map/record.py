@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from autonomy.arrays import Bytes, Floats, Ints
+from autonomy.arrays import Bools, Bytes, Floats, Ints
 
 
 class Sightings(NamedTuple):
@@ -16,9 +16,12 @@ class Sightings(NamedTuple):
     """1 / range, 1/m; NaN where it was not measured."""
     nearness_sigma: Floats
 
+    def rows(self, chosen: Bools) -> "Sightings":
+        return Sightings._make(part[chosen] for part in self)
+
 
 class ViMap(NamedTuple):
-    """k keyframes that are joined by the IMU's readings, and n landmarks. All in the map's frame."""
+    """k keyframes joined by the IMU's readings, and n landmarks. All in the map's frame."""
 
     stamps_ns: Ints
     T_map_imu: Floats

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from autonomy.geometry import se3
+from autonomy.calibration import Calibration
+from autonomy.mapping import stereo_beams
+from autonomy.mapping.options import MapSettings
 from autonomy.perception.dense_stereo import SemiGlobal, StereoDepth
 from sim.sensors.camera_spec import CameraSpec
 from sim.sensors.spec import CalibrationError
@@ -26,8 +28,15 @@ def pair(renderer, offset=(0, -0.16, 0), **camera):
     return cameras, [rig.read(state_of((0, 0, HEIGHT))).pixels for rig in rigs]
 
 
-def p_body(cameras, pictures, matcher=None):
-    return se3.apply(cameras[0].mount, StereoDepth(*cameras, matcher).points(*pictures))
+def beams_of(cameras, pictures, **settings):
+    calibration = Calibration(sensors={"cam0": cameras[0], "cam1": cameras[1]})
+    pair = stereo_beams.StereoBeams(calibration, MapSettings(**settings), None)
+    return pair.of(*pictures).moved(cameras[0].mount), pair.range
+
+
+def p_body(cameras, pictures, **settings):
+    beams, _ = beams_of(cameras, pictures, **settings)
+    return beams.ends[beams.hit]
 
 
 @pytest.mark.parametrize(
@@ -43,10 +52,12 @@ def p_body(cameras, pictures, matcher=None):
     ids=["fisheye", "mirror", "colour pinhole", "large", "second on the left", "second above"],
 )
 def test_a_wall_is_where_it_stands(brick, rig):
-    x = p_body(*pair(brick, **rig))[:, 0]
-    assert len(x) > 2000
-    assert np.median(x) == pytest.approx(1.5, rel=0.06)
-    assert np.abs(x - 1.5).max() < 0.3
+    seen = pair(brick, **rig)
+    for matcher in ("delaunay", "sgbm"):
+        x = p_body(*seen, matcher=matcher)[:, 0]
+        assert len(x) > 500
+        assert np.median(x) == pytest.approx(1.5, rel=0.06)
+        assert np.abs(x - 1.5).max() < 0.35
 
 
 def test_a_blank_wall_gives_nothing():
@@ -57,23 +68,27 @@ def test_the_sky_beside_a_post_gives_nothing(monkeypatch):
     seen = pair(world(boxes=[POST], ground=None, ambient=20))
     assert np.abs(p_body(*seen)[:, 1]).max() < 0.33
     monkeypatch.setattr(StereoDepth, "_trusted", lambda self, left, right, found: found > 5)
-    assert np.abs(p_body(*seen)[:, 1]).max() > 0.5
+    assert np.abs(p_body(*seen, matcher="sgbm")[:, 1]).max() > 0.5
 
 
-def test_nothing_lies_beyond_the_range():
-    cameras, pictures = pair(world(boxes=[WALL | {"yaw_deg": 50}], ambient=20))
-    depth = StereoDepth(*cameras)
-    farthest = np.linalg.norm(depth.points(*pictures), axis=1).max()
-    assert farthest == pytest.approx(depth.max_range, rel=0.02)
+@pytest.mark.parametrize("stereo_range", [None, 2.0])
+def test_what_lies_beyond_the_range_only_frees_the_way_there(stereo_range):
+    seen = pair(world(boxes=[WALL | {"yaw_deg": 50}], ambient=20))
+    beams, reach = beams_of(*seen, stereo_range=stereo_range)
+    lengths = np.linalg.norm(beams.ends - beams.origin, axis=1)
+    assert lengths[beams.hit].max() == pytest.approx(stereo_range or reach, rel=0.02)
+    assert (~beams.hit).sum() > 20 and lengths.max() <= reach + 1e-9
 
 
-def test_the_mistakes_of_another_matcher_are_caught(brick):
+def test_the_mistakes_of_another_matcher_are_caught(brick, monkeypatch):
     class TooNear:
         def disparities(self, left, right):
             return SemiGlobal().disparities(left, right) + np.float32(4)
 
     seen = pair(brick)
-    assert len(p_body(*seen, TooNear())) < 0.01 * len(p_body(*seen))
+    count = len(p_body(*seen))
+    monkeypatch.setattr(stereo_beams, "_matcher", lambda _: TooNear())
+    assert len(p_body(*seen)) < 0.01 * count
 
 
 @pytest.mark.parametrize(
@@ -81,4 +96,4 @@ def test_the_mistakes_of_another_matcher_are_caught(brick):
 )
 def test_cameras_that_are_no_pair_are_refused(brick, offset, complaint):
     with pytest.raises(ValueError, match=complaint):
-        StereoDepth(*pair(brick, offset, width=32, height=32)[0])
+        StereoDepth(*pair(brick, offset, width=32, height=32)[0], SemiGlobal())
