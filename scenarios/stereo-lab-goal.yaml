@@ -4,7 +4,7 @@ extends: stereo-lab
 stack: {slam: null}
 mission:
   - takeoff
-  - goto: {position: [-3, 2, 2.2], smoothing: b-spline, clearance: 0.2}
-  - goto: {position: [3, -2, 2.2], smoothing: b-spline, clearance: 0.2}
-  - goto: {position: [0, 0, 1], smoothing: b-spline, clearance: 0.2}
+  - goto: {position: [-3, 2, 2.2], smoothing: b-spline, clearance: 0.3}
+  - goto: {position: [3, -2, 2.2], smoothing: b-spline, clearance: 0.3}
+  - goto: {position: [0, 0, 1], smoothing: b-spline, clearance: 0.3}
   - land

@@ -10,7 +10,8 @@ mission:
   - takeoff
   - explore:
       min_area: 2.5
-      clearance: 0.2
+      # A pair does not see a level edge, such as a table's. So it keeps off the legs, too.
+      clearance: 0.4
       bounds: {min: [-4.5, -3.5, 0], max: [4.5, 3.5, 3.5]}
 checks:
   collisions: {max: 0}
