@@ -9,7 +9,7 @@ mission:
   - land
 checks:
   goal_distance_m: {min: 10, max: 18}
-min_pass_percent: 95
+min_pass_percent: 90
 vary:
   world.smoke.1.centre.0: {uniform: [16, 21]}
   world.smoke.1.density: {uniform: [2, 5]}

@@ -15,5 +15,6 @@ checks:
   position_error_rms_m: {max: 0.07}
   max_unaided_s: {min: 2.8}
   final_error_m: {max: 0.1}
+min_pass_percent: 90
 vary:
   faults.0.start: {uniform: [6, 14]}

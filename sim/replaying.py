@@ -80,7 +80,9 @@ def replay(
         ending, wall_time_s = step_to_the_end(playback.step, report, interrupt)
         log = playback.log()
         scene = build_world(scenario.world, scenario.seed) if scenario and log.truth else None
-        metrics = measure(log) | (measure_map(log, scene) if scene else {})
+        metrics = measure(log) | (
+            measure_map(log, scene) if scene and scenario and not scenario.starts_mapped else {}
+        )
         if not recording.calibration.of_type(ImuCalibration):
             metrics.pop("init_gravity_error_deg", None)
         if ending.outcome == "completed" and "ate_m" in metrics:

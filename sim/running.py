@@ -93,7 +93,9 @@ def _summarise(
 ) -> Summary:
     duration_s = flight.observed_ns / NS_PER_S
     metrics = {"collisions": float(flight.vehicle.collisions), "duration_s": duration_s}
-    metrics |= measure(log) | measure_map(log, scene) | measure_coverage(log)
+    metrics |= measure(log)
+    if not spec.starts_mapped:
+        metrics |= measure_map(log, scene) | measure_coverage(log)
     metrics |= measure_search(log, spec, scene, flight.vehicle.geometry)
     checks = {key: _judge(check, metrics.get(key)) for key, check in spec.checks.items()}
     return Summary(

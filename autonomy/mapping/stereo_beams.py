@@ -20,6 +20,8 @@ from autonomy.perception.stereo import error_terms
 LEAST_PERIOD_NS, MOST_PERIOD_NS = to_ns(0.09), to_ns(0.49)
 KEYFRAME_TRAVEL, KEYFRAME_TURN = 0.15, 0.15
 """m and rad. Between those two times, a pair is used once the camera has moved or turned so far."""
+MAX_LAG_NS = to_ns(0.5)
+"""Of one camera behind the other."""
 MIN_KNOWN_SHARE = 0.15
 """Of a tile's cells."""
 MIN_ISLAND = 60
@@ -49,14 +51,19 @@ class StereoBeams:
         """m, to which it marks obstacles."""
         self._side = max(round(pitch_of(settings.resolution) / depth.step), 1)
         self._mount, self._error = main.mount, error
-        self._newest: dict[str, Image | ColourImage] = {}
+        self._recent: dict[str, list[Image | ColourImage]] = {name: [] for name in self.names}
         self._keyframe: tuple[int, Floats] | None = None
 
     def take(self, image: Image | ColourImage, poses: PoseHistory) -> Beams | None:
         """In the estimator's frame, once both images of a keyframe have come."""
-        self._newest[image.sensor] = image
-        pair = [self._newest[name] for name in self.names if name in self._newest]
-        if [each.stamp_ns for each in pair] != [image.stamp_ns] * 2:
+        own = self._recent[image.sensor]
+        if own and np.array_equal(own[-1].pixels[::8], image.pixels[::8]):
+            return None  # A camera that hangs would show the same free space from each new place.
+        own[:] = [*(old for old in own if image.stamp_ns - old.stamp_ns < MAX_LAG_NS), image]
+        pair = [
+            each for its in self._recent.values() for each in its if each.stamp_ns == image.stamp_ns
+        ]
+        if len(pair) != 2:
             return None
         T_est_cam = poses.T_est_body(image.stamp_ns) @ self._mount
         if not self._is_due(image.stamp_ns, T_est_cam):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.calibration import Calibration, CameraCalibration
+from autonomy.calibration import Calibration
 from autonomy.estimation.interface import Estimate, Rigging
 from autonomy.mapping.history import SPAN_NS, PoseHistory
 from autonomy.mapping.interface import Atlas, Slam
@@ -34,11 +34,16 @@ class Mapping:
         voxels: MapSettings | None,
         graph: "PoseGraph | None" = None,
         rigging: Rigging | None = None,
+        plans: bool = False,
     ) -> None:
-        """`graph` is the estimator's own, for use where there is no SLAM."""
+        """`graph` is the estimator's own, for use where there is no SLAM.
+
+        If the mission `plans` its way, the voxels start from the prior map.
+        """
         self.slam = _slam(calibration, rigging) if slam else None
         self.graph = self.slam.graph if self.slam else graph
-        self.mapper = _mapper(calibration, voxels, rigging) if voxels else None
+        told = calibration if plans else calibration.model_copy(update={"prior_map": None})
+        self.mapper = _mapper(told, voxels, rigging) if voxels else None
         self.poses = PoseHistory()
         self._sensors = {name for part in (self.slam, self.mapper) if part for name in part.sensors}
         self._waiting: list[Message] = []
@@ -104,19 +109,15 @@ class Mapping:
 
 
 def _slam(calibration: Calibration, rigging: Rigging | None) -> Slam:
-    """In a saved visual-inertial map; else on the laser if there is one, else on the cameras."""
-    if (
-        calibration.prior_map
-        and calibration.prior_map.vi_map
-        and calibration.of_type(CameraCalibration)
-    ):
-        from autonomy.mapping.vi_map.localizing import Localizer
-
-        return Localizer(calibration, calibration.prior_map.vi_map)
+    """On the laser if there is one, and else on the cameras: in a saved map, if it has one."""
     if any(sensor.type == "laser" for sensor in calibration.sensors.values()):
         from autonomy.mapping.laser_slam.slam import LaserSlam
 
         return LaserSlam(calibration)
+    if calibration.prior_map and calibration.prior_map.vi_map:
+        from autonomy.mapping.vi_map.localizing import Localizer
+
+        return Localizer(calibration, calibration.prior_map.vi_map)
     if rigging:
         from autonomy.mapping.vi_map.building import ViMapper
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from autonomy.arrays import Floats
+from autonomy.estimation.interface import Estimate
 from autonomy.geometry import vec3
 from autonomy.geometry.vec3 import ZERO, Vec3
 from autonomy.messages import NS_PER_S
@@ -45,6 +46,8 @@ ARRIVING, CLOSING = 0.6, 1.5
 """It slows for the goal with this share of its acceleration, and then by so many m/s a metre."""
 NEAR = 0.4
 """m from the goal, level, at which it leaves the rest to the careful planner."""
+HELD_OFF = 1.5
+"""m between the estimate and the reference, at which it gives up."""
 PROGRESS, PATIENCE_NS = 0.5, 10_000_000_000
 """It gives up when it has not moved so many metres in so long."""
 
@@ -55,8 +58,9 @@ class Dash:
     ) -> None:
         self.reference, self.failure = reference, ""
         self._router, self._around, self._step = router, around, router.step
+        limits = self._step.acceleration, self._step.speed
         self._craft = primitives.Craft(
-            around.hull, router.radius, self._step.acceleration, self._step.speed
+            around.hull, router.radius, *limits, vec3.of(self._state()[0])
         )
         self._command, self._heading = ZERO, float(reference[0, YAW])
         self._last = np.zeros(3)
@@ -65,8 +69,12 @@ class Dash:
         self._began_ns = self._choice_ns = self._guide_ns = self._moved_ns = now_ns
         self._moved_to, self._is_over = self._path[0], False
 
-    def order(self, now_ns: int, dt: float) -> Order | None:
+    def order(self, now_ns: int, dt: float, estimate: Estimate) -> Order | None:
         """None once it is at rest: near the goal, or else with a `failure`."""
+        if math.dist(estimate.position, self.reference[0, :YAW].tolist()) > HELD_OFF:
+            self.failure = "something holds it back"
+            self.reference = rest(np.array(estimate.position), self.reference[0, YAW])
+            return None
         if now_ns >= self._choice_ns and not self._is_over:
             self._choice_ns = now_ns + CHOICE_NS
             self._decide(now_ns)
@@ -91,6 +99,9 @@ class Dash:
             self._guide_ns = now_ns + GUIDE_NS
             path = self._router.search(state[0])
             self._path = self._path if path is None else path
+            if path is None and left < AIM:  # The careful planner will tell why.
+                self._is_over = True
+                return
         guide = self._guide(state[0])
         aim = guide[min(round(AIM / GUIDE_SPACING), len(guide) - 1), :3] - state[0]
         command = self._best(state, guide, aim)

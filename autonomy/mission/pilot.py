@@ -271,16 +271,16 @@ class Pilot:
         from autonomy.mission.trip import Trip
 
         assert self._around
-        router, failure = Router(step, self._around, self._rng), ""
+        router, began_ns, failure = Router(step, self._around, self._rng), self._now_ns, ""
         if step.planner == "reactive":
             from autonomy.mission.dash import Dash
 
             dash = Dash(router, self._reference, self._around, self._now_ns)
-            while order := dash.order(self._now_ns, TICK_S):
+            while self._estimate and (order := dash.order(self._now_ns, TICK_S, self._estimate)):
                 yield order
             self._reference, failure = dash.reference, dash.failure
         if not failure:
-            trip = Trip(router, self._reference, self._around, self._now_ns, self.events)
+            trip = Trip(router, self._reference, self._around, began_ns, self.events)
             while self._estimate and (order := trip.order(self._now_ns, TICK_S, self._estimate)):
                 yield order
             self._reference, failure = trip.reference, trip.failure
@@ -373,12 +373,13 @@ class Pilot:
             way_home = sortie.come_home(self._deck.in_map(self._home))
             self._orders = chain(way_home, self._come_home(None))
         else:
-            self._orders = self._come_home(self._home if homing else None)
+            braking = self.step.acceleration if isinstance(self.step, steps.Goto) else 0.0
+            self._orders = self._come_home(self._home if homing else None, braking)
         self.events.append(Event(self._now_ns, "failsafe", f"{reason}: {plan_of_action}"))
         self.step = None
 
-    def _come_home(self, home: Floats | None) -> Orders:
-        yield from self._brake(CATCH_ACCELERATION)
+    def _come_home(self, home: Floats | None, braking: float = 0.0) -> Orders:
+        yield from self._brake(max(CATCH_ACCELERATION, braking))
         if home is not None:
             yield from self._go_to(steps.Goto(position=vec3.of(home)))
         yield from self._land(steps.Land().speed)

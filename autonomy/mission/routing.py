@@ -88,10 +88,8 @@ class Router:
         points = se3.apply(se3.inverse(self._around.T_map_est), path[1:])
         limits = Limits(step.speed, step.acceleration, 1.0)
         for deviation in DEVIATIONS:
-            if step.smoothing == "b-spline":
-                trajectory = smoothed(start, points, limits, deviation)
-            else:
-                trajectory = through_waypoints(start, points, None, limits, "jerk", deviation)
+            spline = step.smoothing == "b-spline" and smoothed(start, points, limits, deviation)
+            trajectory = spline or through_waypoints(start, points, None, limits, "jerk", deviation)
             curve = PacedCurve(trajectory, step.speed, max(BRAKING, step.acceleration), rate)
             if self._will_do(curve, path, reference, deviation):
                 return curve

@@ -15,21 +15,28 @@ SPACING = 0.02
 """m between the places at which the pace is worked out."""
 CUT = 0.3
 """A corner is cut by about this share of the acceleration times the square of the knots' period."""
+SPARE = 1.02
+"""On the limits."""
 SHARES = 0.8 ** np.arange(1, 9)
 """Of the limit, for the pace's acceleration. Each is tried until the curve keeps to the limit."""
 
 
-def smoothed(start: Floats, points: Floats, limits: Limits, deviation: float) -> Trajectory:
-    """From the reference `start` along `points` (n, 3), within about `deviation`, to rest."""
+def smoothed(start: Floats, points: Floats, limits: Limits, deviation: float) -> Trajectory | None:
+    """From the reference `start` along `points` (n, 3), within about `deviation`, to rest.
+
+    None if it cannot keep to `limits`, as when a moving start leads away from the path.
+    """
     path = np.vstack([start[0, :YAW], points])
     period = math.sqrt(deviation / CUT / limits.acceleration)
-    pull = max(limits.acceleration, float(np.linalg.norm(start[2, :YAW])))
+    most = SPARE * np.maximum(
+        (limits.speed, limits.acceleration), np.linalg.norm(start[1:3, :YAW], axis=1)
+    )
     for share in SHARES:
         spline = _paced(start[:JERK, :YAW], path, limits.speed, share * limits.acceleration, period)
         times = np.linspace(0, spline.durations.sum(), 4 * len(spline.durations))
-        if np.linalg.norm(evaluate(spline, times, 3)[:, 2], axis=1).max() <= pull * 1.01:
-            break
-    return Trajectory(spline, hold(start[0, YAW:], spline.durations[0]))
+        if (np.linalg.norm(evaluate(spline, times, 3)[:, 1:], axis=2) <= most).all():
+            return Trajectory(spline, hold(start[0, YAW:], spline.durations[0]))
+    return None
 
 
 def _paced(state: Floats, path: Floats, speed: float, acceleration: float, period: float) -> Spline:

@@ -24,10 +24,12 @@ BLOCKED_COST = 6.0
 """s for each second of the horizon that an obstacle cuts off."""
 OFF_GUIDE = 1.15
 """A metre back to the guide counts as so many along it."""
-STOPPED = 0.15
+STOPPED = 0.02
 """m/s."""
+ROUNDING = 1e-4
+"""m. A vehicle that is already too near a surface may come no nearer than by this."""
 UNSEEN_SPARE = 0.15
-"""m beyond the hull, which a camera is too near to see."""
+"""m beyond the hull at the start, which a camera is too near to see."""
 
 
 class Craft(NamedTuple):
@@ -37,6 +39,7 @@ class Craft(NamedTuple):
     acceleration: float
     speed: float
     """The limit, by which a distance left is a time."""
+    start: Vec3
 
 
 @kernel
@@ -49,7 +52,7 @@ def costs_of(
     each with the distance that is left from it.
     """
     costs = np.zeros(len(commands))
-    least = min(craft.least, distance(field, vec3.row(state, 0)) - 0.01)
+    least = min(craft.least, distance(field, vec3.row(state, 0)) - ROUNDING)
     for n in range(len(commands)):
         p, v, a = vec3.row(state, 0), vec3.row(state, 1), vec3.row(state, 2)
         for i in range(1, round(horizon / STEP) + 1):
@@ -71,13 +74,13 @@ def costs_of(
 def can_stop(field: Field, state: Floats, command: Vec3, craft: Craft) -> bool:
     """Whether it could brake after `COMMITTED`, clear of the map and within what it has seen."""
     p, v, a = vec3.row(state, 0), vec3.row(state, 1), vec3.row(state, 2)
-    start, t = p, 0.0
-    least = min(craft.least, distance(field, p) - 0.01)
+    t = 0.0
+    least = min(craft.least, distance(field, p) - ROUNDING)
     while t < COMMITTED or vec3.norm(v) > STOPPED:
         p, v, a = glide(p, v, a, command if t < COMMITTED else ZERO, craft.acceleration, STEP)
         t += STEP
         nose = vec3.add_scaled(p, craft.hull / max(vec3.norm(v), 1e-6), v)
-        is_near = vec3.norm(vec3.sub(nose, start)) < craft.hull + UNSEEN_SPARE
+        is_near = vec3.norm(vec3.sub(nose, craft.start)) < craft.hull + UNSEEN_SPARE
         if distance(field, p) < least or not (is_near or _is_seen(field, nose)):
             return False
     return True

@@ -111,7 +111,7 @@ class StackSpec(Settings):
     """`geometric`; or `stiff`, which holds its place in the eddies near walls."""
     slam: StrictBool | None = None
     """Close loops, on the laser or else the cameras; `patch-ekf` saves a visual-inertial map too.
-    If left out: with `laser`, and with `patch-ekf` in a saved map."""
+    If left out: with `laser`, and on cameras alone in a saved map."""
     map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
     """Build the occupancy map: `true`, or its keys. The `laser` estimator and `goto` always do."""
 
@@ -127,9 +127,11 @@ class StackSpec(Settings):
     ) -> "Mapping | None":
         """None if it needs none. Raises `InputError` if the sensors do not serve."""
         on_laser = self.estimator == "laser"
-        is_saved = calibration.prior_map is not None and calibration.prior_map.vi_map is not None
-        on_patches = self.estimator == "patch-ekf"
-        slam = on_laser or (on_patches and is_saved) if self.slam is None else self.slam
+        kinds = {sensor.type for sensor in calibration.sensors.values()}
+        prior = calibration.prior_map
+        is_saved = prior is not None and prior.vi_map is not None
+        localizes = is_saved and "camera" in kinds and not kinds & {"laser", "gps"}
+        slam = on_laser or localizes if self.slam is None else self.slam
         voxels = self.map or (MapSettings() if on_laser or navigating else None)
         graph = estimator.graph if isinstance(estimator, Fusing) else None
         if slam and graph:
@@ -145,6 +147,7 @@ class StackSpec(Settings):
                 voxels,
                 graph,
                 estimator if isinstance(estimator, Rigging) else None,
+                navigating,
             )
         except UnsuitableSensors as error:
             raise InputError(f"sensors: {error}") from None
@@ -204,6 +207,11 @@ class Scenario(Settings):
     """By dotted key: how its value differs between the trials of a [campaign](campaigns.md)."""
     min_pass_percent: MinPassPercent = 100.0
     """A campaign fails if a smaller share of its trials pass."""
+
+    @property
+    def starts_mapped(self) -> bool:
+        """Whether its voxels start from the prior map, and so are not the flight's own work."""
+        return self.prior_map is not None and self.navigates
 
     @property
     def navigates(self) -> bool:

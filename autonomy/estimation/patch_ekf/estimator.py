@@ -148,6 +148,8 @@ class PatchEkf:
         if last and np.array_equal(last.pixels[::8], image.pixels[::8]):
             return  # A camera that hangs would read as a perfect standstill.
         self._newest[image.sensor] = image
+        if image.sensor == self._second and state.stamp_ns - image.stamp_ns >= SYNC_NS and last:
+            self._tell(now_ns, f"{image.sensor} comes after {self._main}'s next frame: ignored")
         expected = state.p
         if image.sensor == self._main:
             if image.stamp_ns <= state.stamp_ns:

@@ -9,7 +9,6 @@ from gtsam.symbol_shorthand import B, L, V, X
 
 from autonomy.arrays import Floats
 from autonomy.calibration import ImuCalibration
-from autonomy.estimation.fused import ACCEL_VIBRATION
 from autonomy.estimation.patch_ekf.failures import JOLT
 from autonomy.geometry.rays import lengths
 from autonomy.geometry.vec3 import GRAVITY
@@ -20,6 +19,10 @@ from autonomy.messages import NS_PER_S
 
 GYRO_DOUBT = 1.5e-3
 """rad/s/√Hz, added for its error of scale in turns."""
+ACCEL_VIBRATION = 2.5e-3
+"""m/s²/√Hz, added for the rotors."""
+RANGE_DOUBT = 20.0
+"""On the σ of each range. They all share the baseline's error, so the IMU must set the scale."""
 MIN_WALK = (1e-5, 1e-4)
 MAX_IMU_GAP_S = 0.25
 """Two keyframes with a longer silence between them are joined by the odometry."""
@@ -29,7 +32,7 @@ GAUGE_SIGMAS = np.array([0.05, 0.05, 1e-4, 1e-4, 1e-4, 1e-4])
 """Of the first keyframe, in the map's axes."""
 HUBER, OUTLIER = 2.0, 4.0
 """σ. The second drops a sighting after each round."""
-ROUNDS, ITERATIONS, TOLERANCE = 2, 8, 1e-3
+ROUNDS, ITERATIONS, TOLERANCE = 2, 8, 1e-5
 
 _UNIT_RIG = gtsam.Cal3_S2Stereo(1.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 """Its images are x / z and y / z, and its disparity is 1 / z."""
@@ -112,7 +115,7 @@ def _add_sightings(graph: Any, vi_map: ViMap, ray_sigma: float) -> None:
     disparity = np.where(ranged, seen.nearness, 0.0) / forward
     # Sightings share a few noise models, by the powers of √2 that their two σ are nearest to.
     sigmas = np.column_stack(
-        [ray_sigma / forward, np.where(ranged, seen.nearness_sigma / forward, 1e3)]
+        [ray_sigma / forward, np.where(ranged, RANGE_DOUBT * seen.nearness_sigma / forward, 1e3)]
     )
     classes, of_class = np.unique(np.rint(2 * np.log2(sigmas)), axis=0, return_inverse=True)
     noises = [_noise(*(2 ** (each / 2))) for each in classes]

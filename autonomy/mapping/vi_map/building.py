@@ -45,6 +45,8 @@ class ViMapper(VisualSlam):
     def finish(self) -> ViMap | None:
         super().finish()
         if len(self._keyframes) < MIN_KEYFRAMES:
+            stamp_ns = self.graph.stamps_ns[-1] if self._keyframes else 0
+            self.events.append(Event(stamp_ns, NAME, "it has moved too little to save a map"))
             return None
         graph, T_body_cam = self.graph, self._cameras[self.sensors[0]].T_body_cam
         T_map_body, stamps_ns = np.array(graph.T_map_body), np.array(graph.stamps_ns)

@@ -6,7 +6,7 @@ from autonomy.planning.primitives import Craft, can_stop
 from sim.errors import InputError
 from tests.stage import finish, prepare
 
-CRAFT = Craft(hull=0.3, least=0.4, acceleration=5.0, speed=7.0)
+CRAFT = Craft(hull=0.3, least=0.4, acceleration=5.0, speed=7.0, start=(-9.0, 0.0, 0.0))
 
 
 def seen_for(length):
@@ -24,6 +24,14 @@ def test_it_can_stop_only_within_what_it_has_seen(speed):
     assert can_stop(voxels.field(), state, command, CRAFT)
     voxels.adopt(np.array([[braking, 0.3, 0.05]]), np.empty((0, 3)))
     assert not can_stop(voxels.field(), state, command, CRAFT)
+
+
+def test_it_creeps_neither_into_the_unseen_nor_nearer_to_a_surface():
+    state, creep = np.array([(0, 0.05, 0.05), (0, 0, 0), (0, 0, 0)]), (0.05, 0.0, 0.0)
+    assert not can_stop(seen_for(0).field(), state, creep, CRAFT)
+    voxels = seen_for(2)
+    voxels.adopt(np.array([[0.38, 0.15, 0.05]]), np.empty((0, 3)))
+    assert not can_stop(voxels.field(), state, creep, CRAFT)
 
 
 def dash_past(box, others=None, **keys):

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from autonomy.calibration import Calibration
 from autonomy.mapping import stereo_beams
 from autonomy.mapping.options import MapSettings
+from autonomy.messages import Image
 from autonomy.perception.dense_stereo import SemiGlobal, StereoDepth
 from sim.sensors.camera_spec import CameraSpec
 from sim.sensors.spec import CalibrationError
@@ -78,6 +81,17 @@ def test_what_lies_beyond_the_range_only_frees_the_way_there(stereo_range):
     lengths = np.linalg.norm(beams.ends - beams.origin, axis=1)
     assert lengths[beams.hit].max() == pytest.approx(stereo_range or reach, rel=0.02)
     assert (~beams.hit).sum() > 20 and lengths.max() <= reach + 1e-9
+
+
+def test_a_late_twin_is_paired_and_a_frozen_pair_is_not(brick):
+    cameras, (left, right) = pair(brick, lens="pinhole")
+    calibration = Calibration(sensors={"cam0": cameras[0], "cam1": cameras[1]})
+    beams = stereo_beams.StereoBeams(calibration, MapSettings(), None)
+    poses = SimpleNamespace(T_est_body=lambda _: np.eye(4))
+    images = [("cam0", 0, left), ("cam0", 10**8, left // 2), ("cam1", 0, right)]
+    images += [("cam0", 10**9, left), ("cam1", 10**9, right)]
+    taken = [beams.take(Image(*image), poses) is not None for image in images]
+    assert taken == [False, False, True, False, False]
 
 
 def test_the_mistakes_of_another_matcher_are_caught(brick, monkeypatch):

@@ -40,3 +40,9 @@ def test_it_goes_on_from_full_flight():
     curve, samples = sampled(start, PATHS["corners"], 0.2)
     assert curve.sample(0)[:3] == pytest.approx(start[:3])
     assert samples[:40, 1, 0].min() > 1.2
+
+
+def test_it_declines_a_turn_that_would_break_the_limits():
+    start = rest((0, 0, 0), 0.0)
+    start[1, 0] = 2.0
+    assert smoothed(start, np.array([[-3.0, 0, 0]]), Limits(2.0, 3.0, 1.0), 0.2) is None
