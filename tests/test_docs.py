@@ -26,6 +26,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("index", [0, 1, 2])
+@pytest.mark.slow
 def test_the_example_scenarios_pass(index, tmp_path):
     (tmp_path / "square.yaml").write_text(example("docs/scenarios.md", "yaml", index))
     assert sim.run(tmp_path / "square.yaml", tmp_path / "run").passed

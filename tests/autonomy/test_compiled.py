@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numba
+import pytest
 
 from autonomy import compiled
 
@@ -32,6 +33,7 @@ print(is_fused())
 """
 
 
+@pytest.mark.slow
 def test_a_power_does_not_take_the_arithmetic_of_its_first_caller():
     def is_fused(program):
         return subprocess.check_output([sys.executable, "-c", program], text=True).strip()

@@ -130,12 +130,14 @@ def test_an_exception_in_the_stack_keeps_what_was_flown(tmp_path, monkeypatch):
     assert len((tmp_path / "truth.tum").read_text().splitlines()) > 300
 
 
+@pytest.mark.slow
 def test_euroc_is_followed_to_4_cm_and_evo_agrees(real_data, tmp_path):
     summary = sim.replay(real_data / "euroc_mh01", tmp_path)
     assert summary.passed and summary.metrics["ate_m"] < 0.04
     assert summary.metrics["ate_m"] == pytest.approx(ate_by_evo(tmp_path), abs=5e-4)
 
 
+@pytest.mark.slow
 def test_one_camera_starts_in_motion_on_euroc(real_data, tmp_path):
     metrics = sim.replay(real_data / "euroc_mh01", tmp_path, estimator="mono-vins", start=6).metrics
     assert metrics["init_time_s"] < 4 and metrics["ate_m"] < 0.04

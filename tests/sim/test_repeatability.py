@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 import sim
 from sim.scenario.loader import load_scenario
 
@@ -22,6 +24,7 @@ sim.run("ship-sensors", sys.argv[1], overrides=json.loads(sys.argv[2]), record=T
 """
 
 
+@pytest.mark.slow
 def test_one_idle_worker_and_two_busy_ones_write_the_same_bytes(tmp_path):
     sim.run("ship-sensors", tmp_path / "idle", overrides=SHORT, record=True)
     sensors = load_scenario("ship-sensors").model_dump(mode="json")["sensors"]

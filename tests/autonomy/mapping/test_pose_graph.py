@@ -170,6 +170,7 @@ def test_a_malformed_closure_is_refused(bad):
         circle(3)[0].close(bad)
 
 
+@pytest.mark.slow
 def test_intel_withstands_false_closures(real_data):
     problem = pose_graphs.read(real_data / "pose_graphs" / "intel.g2o", planar=True)
     graph = pose_graphs.replay(problem, pose_graphs.false_closures(problem, seed=1))

@@ -42,6 +42,7 @@ def is_down_at_home(log):
 
 
 @pytest.mark.parametrize("method", ["sdee", "plain-sdee", "frontier"])
+@pytest.mark.slow
 def test_it_finds_the_second_room_flies_only_where_it_has_seen_and_lands_at_home(method):
     step = {"explore": {"method": method, "speed": 1.5, "yaw_rate_deg": 180}}
     flight = on_mocap(["takeoff", step], world=two_rooms(1.0), time_limit=400, **RIG)

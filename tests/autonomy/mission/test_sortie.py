@@ -20,6 +20,7 @@ def texts(log):
     return [event.text for event in log.events]
 
 
+@pytest.mark.slow
 def test_it_passes_a_doorway_reports_a_fire_and_comes_back(tmp_path):
     world = {"fires": [{"position": [7.2, 0, 0]}], "lights": False, "list_deg": -5}
     overrides = search([4.3, 0, 1.1], world) | {"vary": {}}
@@ -57,6 +58,7 @@ def test_it_climbs_to_a_goal_overhead_without_turning():
     assert log.truth.position[-1] == pytest.approx([0, 0, 1.6], abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_second_search_backs_out_of_a_doorway_before_it_turns():
     overrides = LEAN | search([2.05, 0, 1.1], {"bulkheads": [2]}, come_back=False)
     overrides["mission"].append({"search": {"position": [0.5, 0, 1.1], "come_back": False}})

@@ -211,6 +211,7 @@ def test_a_worker_with_another_version_is_refused(cluster, monkeypatch):
         list(workers.map_on_workers(abs, [(0, (1,))], scheduler=cluster.address))
 
 
+@pytest.mark.slow
 def test_interrupts_and_kills_change_nothing(reference, cluster):
     journal, remote = Path("out/journal.jsonl"), {"scheduler": cluster.address}
 
@@ -245,6 +246,7 @@ def test_interrupts_and_kills_change_nothing(reference, cluster):
         assert contents("out")[name] == contents(reference)[name]
 
 
+@pytest.mark.slow
 def test_only_the_call_that_kills_its_worker_is_blamed_and_calls_are_read_lazily():
     def calls():
         for n in range(30):

@@ -81,6 +81,7 @@ def test_world_writes_a_scenarios_world(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_was_flown(tmp_path):
     endless = ["--set", "mission=[takeoff, hover: {duration: 3000}]", "--out", "run", "--record"]
     with subprocess.Popen(
@@ -111,6 +112,7 @@ def test_ctrl_c_while_the_results_are_written_loses_nothing(tmp_path, monkeypatc
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a file name")
+@pytest.mark.slow
 def test_a_closed_pipe_and_a_name_in_latin_1_change_nothing(tmp_path):
     name = os.fsdecode(b"caf\xe9.yaml")
     (tmp_path / name).write_text("extends: mocap-circle")

@@ -64,6 +64,7 @@ def junit(path="j.xml"):
     return {case.get("name"): case for case in root.iter("testcase")}
 
 
+@pytest.mark.slow
 def test_on_workers_a_failure_has_its_report_and_a_command_that_repeats_it():
     Path("f/b").mkdir()
     Path("f/b/hop.yaml").write_text(HOP + TOO_STRICT)

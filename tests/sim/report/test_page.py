@@ -89,6 +89,7 @@ def share_of_pixels(page, colour):
     return np.mean(along > np.maximum(0.97 * np.linalg.norm(pixels, axis=2), 60))
 
 
+@pytest.mark.slow
 def test_a_whole_flight(show):
     page = show(SUMMARY, circle(), WORLD)
     text = " ".join(page.inner_text("main").split())
@@ -213,6 +214,7 @@ def mapped(log):
     return dataclasses.replace(log, estimate=estimate, atlas=Atlas(graph, voxels, (0.0,)))
 
 
+@pytest.mark.slow
 def test_a_map_and_its_loop_closures(show):
     page = show(SUMMARY, mapped(circle()), WORLD)
     assert "30.00\xa0s\ttruth\tthe loop closure to 10.00 s is false" in page.inner_text(".events")
