@@ -1,5 +1,5 @@
 format_version: 1
-description: 60 m through an unknown forest at up to 4.5 m/s, on a stereo camera and an IMU
+description: 60 m through an unknown forest at up to 5 m/s, on a stereo camera and an IMU
 world:
   type: forest
   size: [90, 50]
@@ -20,7 +20,7 @@ mission:
   - goto:
       position: [60, 0, 1.4]
       planner: reactive
-      speed: 4.5
+      speed: 5
       acceleration: 5
       yaw_rate_deg: 120
       clearance: 0.15

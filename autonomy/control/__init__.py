@@ -6,10 +6,13 @@ from functools import partial
 from autonomy.control.airframe import Airframe
 from autonomy.control.geometric import STIFF, GeometricController
 from autonomy.control.interface import Controller
+from autonomy.control.linear import PID, LinearController, lqr_gains
 
 __all__ = ["CONTROLLERS", "Airframe", "Controller"]
 
 CONTROLLERS: dict[str, Callable[[Airframe], Controller]] = {
     "geometric": GeometricController,
     "stiff": partial(GeometricController, gains=STIFF),
+    "pid": partial(LinearController, gains=PID),
+    "lqr": lambda airframe: LinearController(airframe, lqr_gains()),
 }

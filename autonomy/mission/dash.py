@@ -23,8 +23,8 @@ CHOICE_NS, GUIDE_NS = 100_000_000, 1_000_000_000
 """How often it chooses a command, and plans the path that guides that choice."""
 SILENT_NS = 350_000_000
 """It brakes when the map's sensors have sent nothing for so long."""
-HORIZON = 1.6
-"""s."""
+HORIZON, HORIZON_SHARE = 1.6, 0.7
+"""s; and at most this share of the way to the goal, which leaves room to swing back to it."""
 GUIDED, GUIDE_SPACING = 16.0, 0.25
 """m of the path that count, and between its places."""
 AIM = 4.0
@@ -58,10 +58,9 @@ class Dash:
     ) -> None:
         self.reference, self.failure = reference, ""
         self._router, self._around, self._step = router, around, router.step
-        limits = self._step.acceleration, self._step.speed
-        self._craft = primitives.Craft(
-            around.hull, router.radius, *limits, vec3.of(self._state()[0])
-        )
+        limits, start = (self._step.acceleration, self._step.speed), vec3.of(self._state()[0])
+        height = max(start[2], self._step.position[2])
+        self._craft = primitives.Craft(around.hull, router.radius, *limits, start, height)
         self._command, self._heading = ZERO, float(reference[0, YAW])
         self._last = np.zeros(3)
         """The best command, before it was eased. All three are in the estimator's frame."""
@@ -117,9 +116,10 @@ class Dash:
             craft.speed, math.sqrt(2 * ARRIVING * craft.acceleration * left), CLOSING * left
         )
         commands = self._commands(aim, speed)
-        costs = primitives.costs_of(
-            field, state, commands, min(HORIZON, left / speed), guide, craft
-        )
+        horizon = min(HORIZON, HORIZON_SHARE * left / speed)
+        costs, crowding = primitives.costs_of(field, state, commands, horizon, guide, craft)
+        # Each pace is charged as the fastest is, or it would slow down for every trunk.
+        costs += crowding[:: len(PACES)].repeat(len(PACES))
         last = self._around.T_map_est[:3, :3] @ self._last
         costs += CHANGE_COST * np.linalg.norm(commands - last, axis=1)
         best = commands[np.argsort(costs, kind="stable")[:TRIES]]
@@ -132,7 +132,7 @@ class Dash:
         return vec3.of(EASINGS[-2] * best[0]) if math.hypot(*state[1]) > TURNING_SPEED else ZERO
 
     def _commands(self, aim: Floats, speed: float) -> Floats:
-        """(n, 3) all within the camera's view."""
+        """(n, 3) all within the camera's view. The paces of each direction follow each other."""
         sight = self._around.sight
         facing = self.reference[0, YAW] + yaw_of(self._around.T_map_est) + sight.facing
         widest = sight.half_width - VIEW_SPARE

@@ -108,7 +108,7 @@ class StackSpec(Settings):
     estimator_options: dict[str, Any] = Field({}, validate_default=True)
     """The [estimator's own keys](#estimator-options)."""
     controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
-    """`geometric`; or `stiff`, which holds its place in the eddies near walls."""
+    """`geometric`; `stiff`, which holds its place in the eddies near walls; `pid`; or `lqr`."""
     slam: StrictBool | None = None
     """Close loops, on the laser or else the cameras; `patch-ekf` saves a visual-inertial map too.
     If left out: with `laser`, and on cameras alone in a saved map."""

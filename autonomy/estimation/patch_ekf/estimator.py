@@ -37,6 +37,8 @@ TURN_DOUBT = 0.004
 """Of each frame's turn, for the errors in the gyro's scale and the lens's."""
 MIN_TRACKED = 3
 """Landmarks, with which a frame counts as an aid."""
+MIN_AWAITED_HZ = 4.5
+"""New landmarks do not wait for a second camera that is slower."""
 QUIET_NS = 500_000_000
 """The same news is not told again within this."""
 
@@ -55,6 +57,8 @@ class PatchEkf:
         (self._main, self._camera), (second, other) = cameras[0], cameras[-1]
         apart = math.dist(self._camera.mount[:3, 3], other.mount[:3, 3]) >= MIN_BASELINE
         self._second, self._ranging = second if apart else None, Ranging(self._camera, other)
+        is_prompt = apart and other.rate_hz >= MIN_AWAITED_HZ
+        self._patience_ns = round(1.1 * NS_PER_S / other.rate_hz) if is_prompt else 0
         imu, self._body, self._easing = self._imu, Body(self._imu.mount), Easing()
         noise = np.hypot((imu.gyro_noise, imu.accel_noise), (GYRO_VIBRATION, ACCEL_VIBRATION))
         self._history = ImuHistory(noise, np.array([imu.gyro_walk, imu.accel_walk]), TURN_DOUBT)
@@ -139,7 +143,7 @@ class PatchEkf:
             covariance=np.diag(variances),
         )
         watch = failures.Watch(self._imu, T_imu_cam)
-        self._odometry = Odometry(state, self._camera.lens, watch, self._options)
+        self._odometry = Odometry(state, self._camera.lens, watch, self._options, self._patience_ns)
         self._covariance = state.motion_covariance
         self._aided_ns = belief.stamp_ns if self._start else None
 

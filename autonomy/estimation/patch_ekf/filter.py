@@ -183,10 +183,13 @@ def predicted(
     return after, jacobian
 
 
-def updated(state: State, errors: Floats, jacobians: Floats) -> tuple[State, Bools]:
+def updated(
+    state: State, errors: Floats, jacobians: Floats, of_nearness: bool = False
+) -> tuple[State, Bools]:
     """Eq. 14 to 18, one measurement at a time, and which were taken.
 
     `errors` (m, 2) are measured minus predicted, and like `jacobians` (m, 2, size) are whitened.
+    `of_nearness` is for measurements that are linear in that, and not in the velocity.
     """
     count, best = len(errors), (state, np.zeros(len(errors), bool))
     for attempt in range(min(ORDERS, count)):
@@ -194,20 +197,27 @@ def updated(state: State, errors: Floats, jacobians: Floats) -> tuple[State, Boo
         covariance, step = state.covariance.copy(), np.zeros(len(state.covariance))
         taken = _fuse(covariance, step, errors, jacobians, order)
         if taken.sum() > best[1].sum():
-            best = _corrected(state, step, covariance), taken
+            best = _corrected(state, step, covariance, of_nearness), taken
         if taken.mean() >= ENOUGH:
             break
     return best
 
 
-def _corrected(state: State, step: Floats, covariance: Floats) -> State:
+def _corrected(state: State, step: Floats, covariance: Floats, of_nearness: bool) -> State:
     """The doubt about the scale turns with the state, or the next frame would seem to remove it."""
     gauge, stretch = state.scale_gauge, state.stretch
     share = float(gauge @ step)
-    factor = min(max(1 + share, RESCALING[0]), RESCALING[1])
     rest = state.moved(step - share * stretch)
-    after = replace(rest, v=rest.v + (factor - 1) * state.v, nearness=rest.nearness / factor)
-    turn, shared = after.stretch / factor - stretch, covariance @ gauge
+    if of_nearness:
+        factor = 1 / min(max(1 - share, 1 / RESCALING[1]), 1 / RESCALING[0])
+        after = replace(rest, v=factor * rest.v, nearness=state.moved(step).nearness)
+        turn = np.zeros(len(step))
+        turn[VELOCITY:BIAS] = factor * after.v - state.v
+    else:
+        factor = min(max(1 + share, RESCALING[0]), RESCALING[1])
+        after = replace(rest, v=rest.v + (factor - 1) * state.v, nearness=rest.nearness / factor)
+        turn = after.stretch / factor - stretch
+    shared = covariance @ gauge
     change = np.outer(turn, shared + turn * (gauge @ shared) / 2)
     return replace(after, covariance=covariance + change + change.T)
 

@@ -33,8 +33,6 @@ BEARING_WALK, NEARNESS_WALK = 0.3, 1e-3
 MAX_MISSES = 2
 MIN_FREE = 2
 """Corners are sought once so many slots are free."""
-STEREO_PATIENCE_NS = 120_000_000
-"""New landmarks wait for the second camera if it gave a depth within so long."""
 MIN_RANGED_SHARE = 0.3
 """If it finds so many, the others are dropped: most lie where two outlines cross."""
 MIN_FORWARD = 0.1
@@ -55,8 +53,14 @@ FREE = -1
 
 class Odometry:
     def __init__(
-        self, state: State, lens: Lens, watch: failures.Watch, options: PatchEkfOptions
+        self,
+        state: State,
+        lens: Lens,
+        watch: failures.Watch,
+        options: PatchEkfOptions,
+        patience_ns: int,
     ) -> None:
+        """New landmarks wait for the second camera if it gave depths within `patience_ns`."""
         count = len(state.rays)
         self.state = state
         self.tracked = 0
@@ -70,7 +74,7 @@ class Odometry:
         self._ranged, self._converged = np.zeros((2, count), bool)
         self._good: deque[State] = deque([state], GOOD_FRAMES)
         self._pyramid: Pyramid | None = None
-        self._frames, self._ranged_ns = 0, -STEREO_PATIENCE_NS
+        self._frames, self._ranged_ns, self._patience_ns = 0, state.stamp_ns, patience_ns
         walks = [BEARING_WALK * lens.pixel_angle] * 2 + [NEARNESS_WALK]
         self._diffusion = np.append(np.zeros(LANDMARKS), np.tile(np.square(walks), count))
 
@@ -91,7 +95,7 @@ class Odometry:
                 self._monitor(seen)
             if options.local_adjustment and self._frames % ADJUSTMENT_PERIOD == 0:
                 self._adjust()
-        if image.stamp_ns - self._ranged_ns > STEREO_PATIENCE_NS:
+        if image.stamp_ns - self._ranged_ns > self._patience_ns:
             self._replenish(pyramid)
         self._pyramid, self._frames = pyramid, self._frames + 1
         return failure

@@ -36,5 +36,5 @@ class Ranging:
         errors[:, 0] = nearness[seen] * lever[seen] - parallax - terms @ state.parallax
         jacobians[:, 0, PARALLAX:LANDMARKS] = terms
         jacobians[np.arange(len(seen)), 0, rows_of(chosen)[:, 2]] = lever[seen]
-        state, taken = updated(state, errors / sigma, jacobians / sigma)
+        state, taken = updated(state, errors / sigma, jacobians / sigma, of_nearness=True)
         return state, np.isin(slots, chosen[taken])

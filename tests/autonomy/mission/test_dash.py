@@ -6,7 +6,7 @@ from autonomy.planning.primitives import Craft, can_stop
 from sim.errors import InputError
 from tests.stage import finish, prepare
 
-CRAFT = Craft(hull=0.3, least=0.4, acceleration=5.0, speed=7.0, start=(-9.0, 0.0, 0.0))
+CRAFT = Craft(hull=0.3, least=0.4, acceleration=5.0, speed=7.0, start=(-9.0, 0.0, 0.0), height=0.0)
 
 
 def seen_for(length):
