@@ -57,6 +57,7 @@ class DepthCalibration(Mounted):
     min_range: float = 0.5
     max_range: float = 5.0
     """m along the axis."""
+    has_colour: bool = False
     readout_time: NonNegative = 0.0
     """s from the top row to the bottom one. An image's stamp is that of its middle row."""
     warp: NonNegative = 0.0

@@ -10,6 +10,7 @@ from autonomy.arrays import Bools, Floats, Ints
 from autonomy.calibration import Calibration
 from autonomy.estimation import Estimate, Initialization
 from autonomy.estimation.fusion.usage import Use
+from autonomy.estimation.interface import Tally
 from autonomy.exploration.record import Snapshot
 from autonomy.mapping.interface import Atlas
 from autonomy.messages import Event, Message
@@ -78,6 +79,7 @@ class Log:
     """What it found, if the mission had a search."""
     convergence_s: list[float] = field(default_factory=list)
     """How long each landmark took until its range was known, if the estimator tells."""
+    tally: Tally | None = None
     depth_lost: float | None = None
     """The share of the depth cameras' pixels that had no reading."""
 

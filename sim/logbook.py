@@ -8,7 +8,7 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.estimation import Estimate, Estimator
-from autonomy.estimation.interface import Fusing, Rigging
+from autonomy.estimation.interface import Fusing, Rigging, Tallying
 from autonomy.messages import DepthImage, Event, Message
 from sim.log import Log, Track
 from sim.pictures import Frame
@@ -101,6 +101,7 @@ class Logbook:
             initialization=estimator.initialization if estimator else None,
             usage=estimator.usage() if isinstance(estimator, Fusing) else [],
             convergence_s=estimator.convergence_s() if isinstance(estimator, Rigging) else [],
+            tally=estimator.tally if isinstance(estimator, Tallying) else None,
             depth_lost=float(np.mean(self._depth_lost)) if self._depth_lost else None,
             max_unaided_s=self._max_unaided_s if self._first else None,
         )

@@ -54,7 +54,7 @@ def replay(
     `overrides` maps dotted keys under `stack` to values.
     """
     data = Path(data)
-    recording, scenario = _open(data, Path(out))
+    recording, scenario = _open(data, Path(out), in_colour=estimator == "rgbd-inertial")
     try:
         stack, navigating = _stack(estimator, recording, scenario)
         stack = overridden_stack(stack, overrides) if overrides else stack
@@ -212,13 +212,13 @@ def _stack(
     return StackSpec(estimator=estimator), False
 
 
-def _open(data: Path, out: Path) -> tuple[Recording, Scenario | None]:
+def _open(data: Path, out: Path, in_colour: bool) -> tuple[Recording, Scenario | None]:
     if is_euroc(data) or (data / "mav0").is_dir():
         return read_euroc(data), None
     if data.name == DEPTH_INDEX and data.is_file():
-        return read_tum_rgbd(data.parent), None
+        return read_tum_rgbd(data.parent, in_colour), None
     if is_tum_rgbd(data):
-        return read_tum_rgbd(data), None
+        return read_tum_rgbd(data, in_colour), None
     if data.is_file() and not is_recording(data):
         return read_carmen(data), None
     folder = data.parent if data.is_file() else data

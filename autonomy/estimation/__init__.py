@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from autonomy.calibration import Calibration, ImuCalibration
+from autonomy.calibration import Calibration, DepthCalibration, ImuCalibration
 from autonomy.estimation.interface import Estimate, Estimator, Initialization, UnsuitableSensors
 from autonomy.estimation.options import (
     DepthOptions,
@@ -11,6 +11,7 @@ from autonomy.estimation.options import (
     MonoVinsOptions,
     NoOptions,
     PatchEkfOptions,
+    RgbdOptions,
 )
 from autonomy.settings import Settings
 
@@ -76,6 +77,28 @@ def _patch_ekf(calibration: Calibration, options: PatchEkfOptions) -> Estimator:
     return PatchEkf(calibration, options)
 
 
+def _rgbd_inertial(calibration: Calibration, options: RgbdOptions) -> Estimator:
+    if not any(
+        camera.has_colour for camera in list(calibration.of_type(DepthCalibration).values())[:1]
+    ):
+        raise UnsuitableSensors("needs a sensor of type depth, with `colour: true`")
+    if not calibration.of_type(ImuCalibration):
+        from autonomy.estimation.rgbd.unaided import UnaidedRgbd
+
+        return UnaidedRgbd(calibration)
+    from autonomy.estimation.directional.estimator import DirectionalEstimator
+    from autonomy.estimation.rgbd.source import RgbdSource
+
+    return DirectionalEstimator(calibration, RgbdSource(calibration, options))
+
+
+def _mono_directional(calibration: Calibration, _: NoOptions) -> Estimator:
+    from autonomy.estimation.directional.estimator import DirectionalEstimator
+    from autonomy.estimation.directional.source import MonoDirectional
+
+    return DirectionalEstimator(calibration, MonoDirectional(calibration))
+
+
 def _mocap(calibration: Calibration, _: NoOptions) -> Estimator:
     from autonomy.estimation.fused import FusedEstimator
     from autonomy.estimation.mocap import MocapSource
@@ -90,5 +113,7 @@ ESTIMATORS = {
     "fusion": Kind(_fusion, FusionOptions),
     "depth": Kind(_depth, DepthOptions),
     "patch-ekf": Kind(_patch_ekf, PatchEkfOptions),
+    "rgbd-inertial": Kind(_rgbd_inertial, RgbdOptions),
+    "mono-directional": Kind(_mono_directional),
     "mocap": Kind(_mocap),
 }

@@ -1,6 +1,7 @@
 """What every estimator offers."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 from autonomy.arrays import Floats, Ints
@@ -37,6 +38,18 @@ class Initialization(NamedTuple):
     costs_towards: Callable[[tuple[Floats, Floats, Floats], Floats], Floats] | None
     """Given other rotations (n, 3, 3), positions and velocities of the body at the stamps, and
     shares: the estimator's cost at each share of the way from its linear solution to them."""
+
+
+@dataclass
+class Tally:
+    """Counts, from the start."""
+
+    innovations: int = 0
+    inside: int = 0
+    """Of those from the camera, how many were inside their 95 % bound."""
+    frames: int = 0
+    without_depth: int = 0
+    joins: int = 0
 
 
 class Estimator(Protocol):
@@ -83,6 +96,11 @@ class Rigging(Protocol):
 
     def convergence_s(self) -> list[float]:
         """How long each landmark took until its range was known."""
+
+
+@runtime_checkable
+class Tallying(Protocol):
+    tally: Tally
 
 
 class UnsuitableSensors(ValueError):

@@ -49,3 +49,10 @@ class PatchEkfOptions(Settings):
     """Whether the last 20 frames are adjusted together."""
     recovery: bool = True
     """`false` only reports a failure, and trusts the IMU through a blow."""
+
+
+class RgbdOptions(Settings):
+    """These keys go under `stack.estimator_options`."""
+
+    directional: bool = True
+    """`false` leaves it on the IMU alone while there is too little depth."""

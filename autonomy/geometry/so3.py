@@ -45,6 +45,11 @@ def from_quaternion(q_xyzw: quat.Quat | Floats) -> Floats:
     )
 
 
+def from_quaternions(q_xyzw: Floats) -> Floats:
+    """`from_quaternion` of each (n, 4)."""
+    return np.asarray(Rotation.from_quat(q_xyzw).as_matrix())
+
+
 def to_quaternion(R: Floats) -> quat.Quat:
     """By Shepperd's method: the rows below are the quaternion times four times one of its entries.
 

@@ -35,8 +35,6 @@ if TYPE_CHECKING:
 
 TICK_S = 0.01
 """The pilot is asked for an order so often."""
-SETTLING_S = 1.0
-"""Spent on the ground before take-off, while the estimator learns the IMU's biases."""
 SPOOL_UP_S = 0.4
 MAX_UNAIDED_S = 3.0
 """On the IMU alone for longer than this, the pilot abandons the mission and lands."""
@@ -225,7 +223,7 @@ class Pilot:
 
     def _take_off(self, step: steps.Takeoff) -> Orders:
         self._home = None
-        yield from (MOTORS_OFF for _ in self._during(SETTLING_S))
+        yield from (MOTORS_OFF for _ in self._during(step.stand))
         for _ in self._during(MAX_UNAIDED_S):
             if self._ready():
                 break

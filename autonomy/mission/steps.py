@@ -36,6 +36,8 @@ class Takeoff(Step):
     """m above the ground that the vehicle stands on."""
     speed: Speed = 0.8
     """m/s."""
+    stand: Number = Field(1.0, ge=0.5, le=600)
+    """s for which it first stands still, while the estimator learns the IMU's biases."""
 
 
 class Waypoints(Step):

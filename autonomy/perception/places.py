@@ -130,7 +130,7 @@ def features(pixels: Bytes) -> tuple[Floats, Bytes]:
         level = np.asarray(cv2.resize(grey, small.tolist(), interpolation=cv2.INTER_AREA), np.uint8)
         found = _corners(level, most)
         corners.append((found + 0.5) * size / small - 0.5)
-        descriptors.append(_descriptors(level, found))
+        descriptors.append(descriptors_at(level, found))
     return np.concatenate(corners), np.concatenate(descriptors)
 
 
@@ -158,7 +158,8 @@ def _corners(image: Bytes, most: int) -> Floats:
     return np.column_stack([columns, rows])[best].astype(float)
 
 
-def _descriptors(image: Bytes, corners: Floats) -> Bytes:
+def descriptors_at(image: Bytes, corners: Floats) -> Bytes:
+    """(n, 32) of a grey image."""
     if not len(corners):
         return np.empty((0, DESCRIPTOR_BYTES), np.uint8)
     # ORB drops corners near the border, which is where a fisheye has most parallax.

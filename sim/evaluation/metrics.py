@@ -23,6 +23,9 @@ METRICS = {
     "final_yaw_error_deg": "The estimate's heading error at the end",
     "ate_m": "The rms position error after a rigid alignment without scale",
     "position_error_rms_m": "The rms position error over the whole run, with no alignment",
+    "position_error_mean_m": "The mean length of that error",
+    "axis_error_rms_m": "Its rms on the worst axis",
+    "attitude_error_rms_deg": "Likewise, of the attitude's error",
     "relative_error_m": "With no known start: the rms error of the motion over each second",
     "relative_error_deg": "Likewise, of the turn",
     "scale_error_percent": "The error in the whole path's size (Umeyama's scale), if it moved",
@@ -34,6 +37,7 @@ METRICS = {
     "attitude_error_sigma_deg": "σ of the rotation from the true to the estimated attitude‡",
     "tracking_error_sigma_m": "σ of the true minus the desired position‡",
     "tracking_error_rms_m": "The rms distance between the true and the desired position†",
+    "tracking_error_max_m": "The largest such distance†",
     "max_speed_m_s": "The highest true speed†",
     "mean_speed_m_s": "The mean true speed†",
     "max_tilt_deg": "The greatest true tilt†",
@@ -58,6 +62,9 @@ METRICS = {
     "map_precision_percent": "The occupied voxels within 0.15 m of a true surface, unaligned",
     "coverage_percent": "With `explore`: the [visible surface](methods/coverage.md) that is mapped",
     "depth_lost_percent": "The depth cameras' pixels that had no reading",
+    "depthless_frames_percent": "With `rgbd-inertial`: the frames with too little depth for a pose",
+    "maps_joined": "Likewise, how often it joined a map from before a reset to the one after",
+    "innovations_inside_percent": "With that or `mono-directional`: those inside their 95 % bound",
     "goal_distance_m": "With `search`: the nearest that it truly came to its goal",
     "targets_in_view": "The fires and people that [came into view](methods/search.md#scoring)",
     "missed_targets": "Those of them that were not placed within 0.5 m",
@@ -81,6 +88,11 @@ def measure(log: Log) -> dict[str, float]:
     metrics = _accuracy(log) | measure_initialization(log) | _closures(log) | measure_usage(log)
     if log.max_unaided_s is not None:
         metrics["max_unaided_s"] = log.max_unaided_s
+    if (tally := log.tally) and tally.innovations:
+        metrics["innovations_inside_percent"] = 100 * tally.inside / tally.innovations
+    if tally and tally.frames:
+        metrics["depthless_frames_percent"] = 100 * tally.without_depth / tally.frames
+        metrics["maps_joined"] = tally.joins
     if log.convergence_s:
         metrics["depth_convergence_s"] = float(np.mean(log.convergence_s))
         metrics["converged_landmarks"] = len(log.convergence_s)
@@ -119,6 +131,11 @@ def _accuracy(log: Log) -> dict[str, float]:
         metrics["slam_final_error_m"] = math.dist(slam.position[-1], truth.position[-1])
     metrics["return_error_m"] = math.dist(log.truth.position[0], log.truth.position[-1])
     metrics["position_error_rms_m"] = _rms(errors.position)
+    metrics["position_error_mean_m"] = np.linalg.norm(errors.position, axis=1).mean()
+    metrics["axis_error_rms_m"] = np.sqrt(np.mean(errors.position**2, axis=0).max())
+    metrics["attitude_error_rms_deg"] = math.degrees(
+        np.sqrt(np.mean(errors.rotation**2, axis=0).max())
+    )
     metrics["final_error_m"] = np.linalg.norm(errors.position[-1])
     metrics["final_yaw_error_deg"] = math.degrees(abs(errors.rotation[-1, 2]))
     if metrics["distance_m"] >= MIN_DRIFT_DISTANCE:
@@ -219,6 +236,7 @@ def _flight_metrics(truth: Track, desired: Track | None) -> dict[str, float]:
         if len(off_course):
             metrics["tracking_error_sigma_m"] = _worst_sigma(off_course)
             metrics["tracking_error_rms_m"] = _rms(off_course)
+            metrics["tracking_error_max_m"] = np.linalg.norm(off_course, axis=1).max()
     return metrics
 
 

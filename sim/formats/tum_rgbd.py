@@ -23,6 +23,8 @@ from sim.formats.tum import read_tum
 from sim.log import Delivery, Recording, Track
 
 INDEX_FILE, TRUTH_FILE, CALIBRATION_FILE = "depth.txt", "groundtruth.txt", "camchain.yaml"
+COLOUR_FILE, SYNC = "rgb.txt", 0.02
+"""A colour image goes with a depth image that is within so many seconds."""
 SENSOR = "depth0"
 UNITS_PER_METRE = 5000
 KINECT = Pinhole(width=640, height=480, fx=525.0, fy=525.0, cx=319.5, cy=239.5)
@@ -40,8 +42,11 @@ def is_tum_rgbd(path: Path) -> bool:
     return os.path.lexists(path / INDEX_FILE)
 
 
-def read_tum_rgbd(path: Path | str) -> Recording:
-    """The depth images and the truth. Everything but the pixels is checked first."""
+def read_tum_rgbd(path: Path | str, in_colour: bool = False) -> Recording:
+    """The depth images and the truth. Everything but the pixels is checked first.
+
+    `in_colour` keeps only those that have a colour image, and reads that too.
+    """
     root = Path(path)
     table = read_table(root / INDEX_FILE, [("filename",)], stamp_power=9)
     if len(table.cells) < 2:
@@ -53,7 +58,12 @@ def read_tum_rgbd(path: Path | str) -> Recording:
             "They must be in seconds."
         )
     lens = _lens(root)
-    files = [_image_file(table, row, lens) for row in range(len(table.cells))]
+    rows, colours = _in_colour(table, lens) if in_colour else (np.arange(len(table.cells)), [])
+    stamps_ns, files = (
+        table.stamps_ns[rows],
+        [_image_file(table, row, lens) for row in rows.tolist()],
+    )
+    first_ns, last_ns = int(stamps_ns[0]), int(stamps_ns[-1])
     rate_hz = NS_PER_S / float(np.median(np.diff(table.stamps_ns)))
     camera = DepthCalibration(
         rate_hz=rate_hz,
@@ -61,10 +71,11 @@ def read_tum_rgbd(path: Path | str) -> Recording:
         lens=lens,
         readout_time=READOUT_TIME,
         warp=WARP,
+        has_colour=in_colour,
     )
     return Recording(
         calibration=Calibration(sensors={SENSOR: camera}),
-        deliveries=_Deliveries(table.stamps_ns, files),
+        deliveries=_Deliveries(stamps_ns, files, colours),
         first_ns=first_ns,
         last_ns=last_ns,
         truth=_truth(root / TRUTH_FILE, first_ns, last_ns),
@@ -75,15 +86,41 @@ def read_tum_rgbd(path: Path | str) -> Recording:
 class _Deliveries:
     stamps_ns: Ints
     files: list[Path]
+    colours: list[Path]
+    """One for each, or none."""
 
     def __iter__(self) -> Iterator[Delivery]:
-        for stamp_ns, path in zip(self.stamps_ns.tolist(), self.files, strict=True):
+        for k, (stamp_ns, path) in enumerate(zip(self.stamps_ns.tolist(), self.files, strict=True)):
             units = read_image(path, cv2.IMREAD_UNCHANGED)
             if units is None or units.ndim != 2:
                 raise damaged_image(path, INDEX_FILE)
             depth = np.where(units > 0, units / np.float32(UNITS_PER_METRE), np.float32(np.nan))
             middle_ns = stamp_ns - to_ns(READOUT_TIME / 2)
-            yield Delivery(stamp_ns, DepthImage(SENSOR, middle_ns, depth, _NO_COLOUR))
+            colour = (
+                read_image(self.colours[k], cv2.IMREAD_COLOR_RGB) if self.colours else _NO_COLOUR
+            )
+            if colour is None:
+                raise damaged_image(self.colours[k], COLOUR_FILE)
+            yield Delivery(stamp_ns, DepthImage(SENSOR, middle_ns, depth, colour))
+
+
+def _in_colour(depths: Table, lens: AnyLens) -> tuple[Ints, list[Path]]:
+    """The rows that have a colour image within `SYNC`, and those images."""
+    table = read_table(depths.path.with_name(COLOUR_FILE), [("filename",)], stamp_power=9)
+    between = table.stamps_ns[:-1] + np.diff(table.stamps_ns) // 2
+    nearest = np.searchsorted(between, depths.stamps_ns)
+    rows = (
+        np.flatnonzero(np.abs(table.stamps_ns[nearest] - depths.stamps_ns) <= to_ns(SYNC))
+        if table.cells
+        else nearest[:0]
+    )
+    if len(rows) < 2:
+        raise InputError(f"{table.path}: has under two images within {SYNC:g} s of a depth image.")
+    if len(rows) < len(nearest):
+        _logger.warning(
+            "%d depth images have no colour image, and are left out.", len(nearest) - len(rows)
+        )
+    return rows, [_image_file(table, row, lens) for row in nearest[rows].tolist()]
 
 
 def _lens(root: Path) -> AnyLens:
@@ -109,7 +146,8 @@ def _image_file(table: Table, row: int, lens: AnyLens) -> Path:
         raise table.error(
             row, f"there is no image {quoted(name)} in {root}. Restore it or remove the line"
         )
-    if not check_image(path, lens, INDEX_FILE, root / CALIBRATION_FILE).startswith("I"):
+    mode = check_image(path, lens, table.path.name, root / CALIBRATION_FILE)
+    if table.path.name == INDEX_FILE and not mode.startswith("I"):
         raise InputError(
             f"{path}: should hold depths as 16-bit grey, with {UNITS_PER_METRE} to 1 m."
         )

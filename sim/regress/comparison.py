@@ -28,6 +28,9 @@ ERRORS = {
     "final_yaw_error_deg": Floor(0.5, 0.005),
     "ate_m": Floor(0.005, 0.002),
     "position_error_rms_m": Floor(0.02, 0.003),
+    "position_error_mean_m": Floor(0.02, 0.003),
+    "axis_error_rms_m": Floor(0.02, 0.003),
+    "attitude_error_rms_deg": Floor(0.3, 0.002),
     "relative_error_m": Floor(0.01),
     "relative_error_deg": Floor(0.5),
     "scale_error_percent": Floor(2.0),
@@ -37,6 +40,7 @@ ERRORS = {
     "attitude_error_sigma_deg": Floor(0.1, 0.002),
     "tracking_error_sigma_m": Floor(0.005, 0.002),
     "tracking_error_rms_m": Floor(0.01, 0.004),
+    "tracking_error_max_m": Floor(0.05, 0.008),
     "max_unaided_s": Floor(0.5),
     "init_time_s": Floor(0.5),
     "init_gravity_error_deg": Floor(0.5),
@@ -74,6 +78,9 @@ TRAITS = {
     "laser_percent": Floor(5.0),
     "vision_percent": Floor(5.0),
     "depth_lost_percent": Floor(5.0),
+    "depthless_frames_percent": Floor(5.0),
+    "maps_joined": Floor(1.0),
+    "innovations_inside_percent": Floor(3.0),
     "targets_in_view": Floor(1.0),
 }
 """Neither way is worse, unless the scenario has a check: then it is the way towards a bound."""

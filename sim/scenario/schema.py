@@ -104,14 +104,15 @@ class StackSpec(Settings):
     """The parts of the flight stack, by name."""
 
     estimator: Annotated[str, _one_of("estimator", ESTIMATORS)] = "fisheye-stereo"
-    """`fisheye-stereo`, `mono-vins`, `laser`, `fusion`, `depth`, `patch-ekf` or `mocap`."""
+    """`fisheye-stereo`, `mono-vins`, `laser`, `fusion`, `depth`, `patch-ekf`, `rgbd-inertial`,
+    `mono-directional` or `mocap`."""
     estimator_options: dict[str, Any] = Field({}, validate_default=True)
     """The [estimator's own keys](#estimator-options)."""
     controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
     """`geometric`; `stiff`, which holds its place in the eddies near walls; `pid`; or `lqr`."""
     slam: StrictBool | None = None
     """Close loops, on the laser or else the cameras; `patch-ekf` saves a visual-inertial map too.
-    If left out: with `laser`, and on cameras alone in a saved map."""
+    If left out: with `laser` and `rgbd-inertial`, and on cameras alone in a saved map."""
     map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
     """Build the occupancy map: `true`, or its keys. The `laser` estimator and `goto` always do."""
 
@@ -131,7 +132,8 @@ class StackSpec(Settings):
         prior = calibration.prior_map
         is_saved = prior is not None and prior.vi_map is not None
         localizes = is_saved and "camera" in kinds and not kinds & {"laser", "gps"}
-        slam = on_laser or localizes if self.slam is None else self.slam
+        closes = on_laser or localizes or (self.estimator == "rgbd-inertial" and "imu" in kinds)
+        slam = closes if self.slam is None else self.slam
         voxels = self.map or (MapSettings() if on_laser or navigating else None)
         graph = estimator.graph if isinstance(estimator, Fusing) else None
         if slam and graph:

@@ -63,7 +63,10 @@ class DepthSensor:
     def calibration(self, error: CalibrationError, rng: np.random.Generator) -> DepthCalibration:
         spec = self._spec
         return DepthCalibration(
-            **miscalibrated(spec, error, rng), min_range=spec.min_range, max_range=spec.max_range
+            **miscalibrated(spec, error, rng),
+            min_range=spec.min_range,
+            max_range=spec.max_range,
+            has_colour=bool(spec.colour),
         )
 
     def _read(self, view: DepthView, error: Floats32, tolerance: Floats32) -> Floats32:

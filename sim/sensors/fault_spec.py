@@ -48,6 +48,16 @@ class Blackout(_OnSensor):
     kind: Literal["blackout"] = "blackout"
 
 
+class DepthDropout(_OnSensor):
+    """A depth camera has no depths, as in the sun. Its colour goes on."""
+
+    kind: Literal["depth_dropout"] = "depth_dropout"
+
+    def check(self, sensor_type: str) -> None:
+        if sensor_type != "depth":
+            raise ValueError(f"sensor: {self.sensor} is no depth camera; use `kind: blackout`")
+
+
 class Drop(_OnSensor):
     """Messages are lost at random."""
 
@@ -133,4 +143,6 @@ class GpsJump(_OnSensor):
             raise ValueError(f"sensor: {self.sensor} is no gps; use `kind: bias` for it")
 
 
-SensorFault = Blackout | Drop | Freeze | Bias | ExtraNoise | Delay | ClockOffset | GpsJump
+SensorFault = (
+    Blackout | DepthDropout | Drop | Freeze | Bias | ExtraNoise | Delay | ClockOffset | GpsJump
+)

@@ -8,13 +8,14 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.geometry import quat, vec3
-from autonomy.messages import GpsFix, LaserScan, Message, MocapPose, Range, to_ns
+from autonomy.messages import DepthImage, GpsFix, LaserScan, Message, MocapPose, Range, to_ns
 from autonomy.streams import stream
 from sim.sensors.fault_spec import (
     Bias,
     Blackout,
     ClockOffset,
     Delay,
+    DepthDropout,
     Drop,
     ExtraNoise,
     Freeze,
@@ -25,7 +26,7 @@ from sim.sensors.fault_spec import (
 Error = Callable[[tuple[int, ...]], Floats]
 """Gives what to add to a reading of some shape."""
 
-_CHAIN = (Blackout, Freeze, Bias, GpsJump, ExtraNoise, ClockOffset, Drop, Delay)
+_CHAIN = (DepthDropout, Blackout, Freeze, Bias, GpsJump, ExtraNoise, ClockOffset, Drop, Delay)
 """Faults act in this order, from the sensing element to the wire, however they are listed."""
 
 
@@ -53,6 +54,8 @@ class Faults:
             match fault:
                 case Freeze():
                     message = self._last._replace(stamp_ns=message.stamp_ns)
+                case DepthDropout() if isinstance(message, DepthImage):
+                    message = message._replace(depth=np.full_like(message.depth, np.nan))
                 case Bias():
                     message = _spoil(message, fault.reading_of(self._type), _steady(fault.offset))
                 case GpsJump():

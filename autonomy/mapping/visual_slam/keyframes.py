@@ -4,17 +4,14 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from autonomy.arrays import Bytes, Floats
-from autonomy.calibration import CameraCalibration
 from autonomy.geometry import se3, so3
-from autonomy.geometry.lenses import Lens
 from autonomy.mapping.visual_slam.pnp import Points
-from autonomy.messages import ColourImage, Image
+from autonomy.messages import ColourImage, DepthImage, Image
 from autonomy.perception import patches, places, stereo
-from autonomy.perception.tracker import grey
+from autonomy.perception.working import WorkingCamera
 
 CORNER_SIGMA = 0.6
 """px, with which a corner is found again."""
@@ -22,6 +19,8 @@ DISPARITY_SIGMA = 0.5
 """px. Most of it is the calibration's."""
 MAX_NEARNESS_SIGMA = 0.15
 """1/m. A corner that lies nearly along the baseline has more, and is left without a range."""
+DEPTH_NEARNESS_SIGMA = 0.004
+"""1/m."""
 MOTION_BASELINE = 0.2
 """m. One camera ranges its corners against the earlier frame that is nearest to this far away."""
 MIN_MOTION_BASELINE = 0.05
@@ -29,29 +28,9 @@ MAX_MOTION_TURN = 0.3
 """rad. Patches from a frame that is turned further look too different."""
 
 
-class Camera:
-    """A camera as if it had no more pixels than place recognition uses."""
-
-    def __init__(self, calibration: CameraCalibration) -> None:
-        self.T_body_cam = calibration.mount
-        lens = calibration.lens
-        width, height = places.working_size(lens.width, lens.height)
-        x, y = width / lens.width, height / lens.height
-        focal = {"fx": lens.fx * x, "fy": lens.fy * y}
-        centre = {"cx": (lens.cx + 0.5) * x - 0.5, "cy": (lens.cy + 0.5) * y - 0.5}
-        self.lens: Lens = lens.model_copy(
-            update={"width": width, "height": height, **focal, **centre}
-        )
-
-    def pixels(self, image: Image | ColourImage) -> Bytes:
-        size = self.lens.width, self.lens.height
-        small = cv2.resize(grey(image).pixels, size, interpolation=cv2.INTER_AREA)
-        return np.asarray(small, np.uint8)
-
-
 class Frame(NamedTuple):
-    camera: Camera
-    image: Image | ColourImage
+    camera: WorkingCamera
+    image: Image | ColourImage | DepthImage
     T_est_body: Floats
 
     @property
@@ -71,12 +50,15 @@ class Keyframe(NamedTuple):
 
 
 def make_keyframe(frame: Frame, partner: Frame | None, index: places.PlaceIndex) -> Keyframe:
-    """Without a `partner`, no corner has a range."""
+    """Without a `partner` or depths of its own, no corner has a range."""
     lens, pixels = frame.camera.lens, frame.camera.pixels(frame.image)
     look = index.describe(pixels)
     rays = lens.unproject(look.pixels)
     nearness = sigma = np.full(len(rays), np.nan)
-    if partner and len(rays):
+    if isinstance(frame.image, DepthImage):
+        nearness = rays[:, 2] / frame.camera.depths_at(frame.image.depth, look.pixels)
+        sigma = np.where(np.isfinite(nearness), DEPTH_NEARNESS_SIGMA, np.nan)
+    elif partner and len(rays):
         T_cam_other = se3.inverse(frame.T_est_cam) @ partner.T_est_cam
         nearness, sigma = _range(pixels, look.pixels, rays, partner, T_cam_other)
     T_est_cam = frame.T_est_cam

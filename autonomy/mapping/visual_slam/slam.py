@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.calibration import Calibration, CameraCalibration
+from autonomy.calibration import Calibration, CameraCalibration, DepthCalibration
 from autonomy.estimation.interface import Estimate, UnsuitableSensors
 from autonomy.geometry import se3, so3
 from autonomy.mapping.graph_paths import adjoints
@@ -17,7 +17,6 @@ from autonomy.mapping.pose_graph import Closure, PoseGraph
 from autonomy.mapping.vi_map.record import ViMap
 from autonomy.mapping.visual_slam.drift import Drift
 from autonomy.mapping.visual_slam.keyframes import (
-    Camera,
     Frame,
     Keyframe,
     make_keyframe,
@@ -25,8 +24,9 @@ from autonomy.mapping.visual_slam.keyframes import (
     travel_and_turn,
 )
 from autonomy.mapping.visual_slam.verification import verify
-from autonomy.messages import NS_PER_S, ColourImage, Event, Image, Message
+from autonomy.messages import NS_PER_S, ColourImage, DepthImage, Event, Image, Message
 from autonomy.perception.places import PlaceIndex
+from autonomy.perception.working import WorkingCamera
 from autonomy.streams import stream
 
 NAME = "slam"
@@ -68,7 +68,7 @@ class VisualSlam:
         self.sensors = tuple(cameras)
         self.graph = PoseGraph()
         self.events: list[Event] = []
-        self._cameras = {name: Camera(camera) for name, camera in cameras.items()}
+        self._cameras = {name: WorkingCamera(camera) for name, camera in cameras.items()}
         self._blind_s = BLIND_FRAMES / cameras[self.sensors[0]].rate_hz
         self._frames: deque[Frame] = deque()
         """The newest of the first camera."""
@@ -91,7 +91,9 @@ class VisualSlam:
         self._rng = stream(0, "visual-slam")
 
     def process(self, message: Message, poses: PoseHistory) -> None:
-        assert isinstance(message, Image | ColourImage)
+        assert isinstance(message, Image | ColourImage | DepthImage)
+        if isinstance(message, DepthImage) and not message.colour.size:
+            return
         frame = Frame(self._cameras[message.sensor], message, poses.T_est_body(message.stamp_ns))
         if message.sensor == self.sensors[0]:
             self._follow(frame, poses.estimate(message.stamp_ns))
@@ -229,8 +231,14 @@ def _within(T: Floats, covariance: Floats) -> bool:
     return bool(error @ np.linalg.solve(covariance, error) < GATE)
 
 
-def _cameras(calibration: Calibration) -> dict[str, CameraCalibration]:
+def _cameras(calibration: Calibration) -> dict[str, CameraCalibration | DepthCalibration]:
+    """With no other camera, the first depth camera's colour serves."""
     cameras = list(calibration.of_type(CameraCalibration).items())[:2]
+    depth = {
+        n: each for n, each in calibration.of_type(DepthCalibration).items() if each.has_colour
+    }
+    if depth and not cameras:
+        return {min(depth): depth[min(depth)]}
     if not cameras:
         raise UnsuitableSensors(
             "stack.slam needs a sensor of type laser or camera; add one, or set stack.slam to false"

@@ -47,7 +47,8 @@ def test_metrics_of_known_errors():
     of_the_estimator = {name for name in METRICS if name.startswith("init_")} | {"max_unaided_s"}
     of_the_estimator |= {"gps_percent", "laser_percent", "vision_percent"}
     of_the_estimator |= {"position_nees", "velocity_nees"}
-    of_the_estimator |= {"converged_landmarks", "depth_convergence_s"}
+    of_the_estimator |= {"converged_landmarks", "depth_convergence_s", "maps_joined"}
+    of_the_estimator |= {"depthless_frames_percent", "innovations_inside_percent"}
     of_the_atlas = {name for name in METRICS if name.startswith(("slam_", "map_"))}
     of_the_atlas |= {"loop_closures", "false_closures"}
     of_the_flight = {"collisions", "duration_s", "coverage_percent", "depth_lost_percent"}

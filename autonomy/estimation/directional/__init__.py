@@ -1,0 +1,1 @@
+"""The visual directional constraint, and `mono-directional`. See docs/methods/directional.md."""

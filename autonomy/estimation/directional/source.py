@@ -1,0 +1,59 @@
+"""`mono-directional`: the constraint at every frame, and a few landmarks for the scale."""
+
+import numpy as np
+
+from autonomy.calibration import Calibration, CameraCalibration, DepthCalibration
+from autonomy.estimation.belief import Parameter
+from autonomy.estimation.directional import constraint
+from autonomy.estimation.directional.constraint import TWIST, TWIST_SIGMA, TWIST_WALK, Directional
+from autonomy.estimation.directional.estimator import offer
+from autonomy.estimation.directional.landmarks import Landmarks
+from autonomy.estimation.directional.tracks import Tracks
+from autonomy.estimation.filter import FusionFilter
+from autonomy.estimation.fused import the_imu
+from autonomy.estimation.interface import Tally, UnsuitableSensors
+from autonomy.geometry import se3
+from autonomy.messages import Event, Message
+from autonomy.streams import stream
+
+GUESSED_NEARNESS = 0.1
+"""1/m, of a corner that is to be found again."""
+
+
+class MonoDirectional:
+    """On the first camera by name, or else on a depth camera's colour."""
+
+    def __init__(self, calibration: Calibration) -> None:
+        cameras = calibration.of_type(CameraCalibration) or calibration.of_type(DepthCalibration)
+        name = min(cameras, default="")
+        if not cameras or not getattr(cameras[name], "has_colour", True):
+            raise UnsuitableSensors("needs a sensor of type camera, or depth with `colour: true`")
+        self.sensors: tuple[str, ...] = (name,)
+        self.tally = Tally()
+        self._T_imu_cam = se3.inverse(the_imu(calibration)[1].mount) @ cameras[name].mount
+        self._tracks = Tracks(cameras[name])
+        self._directional = Directional(self._tracks, self._T_imu_cam, stream(0, constraint.NAME))
+        self._landmarks = Landmarks(self._tracks, self._T_imu_cam)
+        self._T_world_cam = np.empty(0)
+        """At the last frame."""
+
+    def process(self, message: Message, fusion: FusionFilter, events: list[Event]) -> bool:
+        stamp_ns, tracks = message.stamp_ns, self._tracks
+        if not tracks.accepts(message):
+            return False
+        T_world_cam = fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam
+        if not self._T_world_cam.size:
+            fusion.add(
+                Parameter(stamp_ns, constraint.NAME, TWIST, (0.0,) * 3, TWIST_SIGMA, TWIST_WALK)
+            )
+            self._T_world_cam = T_world_cam
+        tracks.follow(se3.inverse(T_world_cam) @ self._T_world_cam, GUESSED_NEARNESS)
+        spared = np.isin(tracks.ids, self._landmarks.ids)
+        steered = self._directional.measurement(fusion.at(stamp_ns), spared)
+        aided = steered is not None and offer(steered, fusion, self.tally)
+        if placed := self._landmarks.measurement(fusion.at(stamp_ns)):
+            aided |= offer(placed, fusion, self.tally)
+        self._directional.renew(stamp_ns, fusion, force=not aided)
+        self._landmarks.replenish(stamp_ns, fusion)
+        self._T_world_cam = fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam
+        return aided

@@ -1,0 +1,1 @@
+"""The `rgbd-inertial` estimator. See docs/methods/rgbd.md."""
