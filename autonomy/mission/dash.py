@@ -12,6 +12,7 @@ from autonomy.messages import NS_PER_S
 from autonomy.mission.corrected import yaw_of
 from autonomy.mission.orders import Mode, Order
 from autonomy.mission.routing import Router
+from autonomy.mission.steps import MAX_PLANNED_RADIUS, Goto
 from autonomy.mission.surroundings import Surroundings
 from autonomy.mission.trip import MAX_SILENT_NS
 from autonomy.planning import primitives
@@ -48,16 +49,28 @@ NEAR = 0.4
 """m from the goal, level, at which it leaves the rest to the careful planner."""
 HELD_OFF = 1.5
 """m between the estimate and the reference, at which it gives up."""
-PROGRESS, PATIENCE_NS = 0.5, 10_000_000_000
-"""It gives up when it has not moved so many metres in so long."""
+WIDE = 0.45
+"""m of clearance, which the guide keeps if it can. A narrow way is often a dead end."""
+PROGRESS, STUCK_NS, PATIENCE_NS = 0.5, 2_000_000_000, 10_000_000_000
+"""When it has not moved so many metres in the first it backs out, and in the second it gives up."""
+RETREAT, RETREAT_SPEED, MAX_RETREATS = 6, 1.2, 4
+"""It backs through so many places, `PROGRESS` apart, at so many m/s; and at most so often."""
 
 
 class Dash:
     def __init__(
-        self, router: Router, reference: Floats, around: Surroundings, now_ns: int
+        self,
+        step: Goto,
+        reference: Floats,
+        around: Surroundings,
+        now_ns: int,
+        rng: np.random.Generator,
     ) -> None:
         self.reference, self.failure = reference, ""
-        self._router, self._around, self._step = router, around, router.step
+        self._router = router = Router(step, around, rng)
+        wide = min(max(WIDE, step.clearance), MAX_PLANNED_RADIUS - around.hull)
+        self._wide_router = Router(step.model_copy(update={"clearance": wide}), around, rng)
+        self._around, self._step = around, step
         limits, start = (self._step.acceleration, self._step.speed), vec3.of(self._state()[0])
         height = max(start[2], self._step.position[2])
         self._craft = primitives.Craft(around.hull, router.radius, *limits, start, height)
@@ -67,6 +80,8 @@ class Dash:
         self._path = np.array([self._state()[0], router.goal])
         self._began_ns = self._choice_ns = self._guide_ns = self._moved_ns = now_ns
         self._moved_to, self._is_over = self._path[0], False
+        self._trail, self._retreats = [self._moved_to], 0
+        self._way_back: list[Floats] = []
 
     def order(self, now_ns: int, dt: float, estimate: Estimate) -> Order | None:
         """None once it is at rest: near the goal, or else with a `failure`."""
@@ -92,11 +107,12 @@ class Dash:
         self.failure = self._hindrance(now_ns, state[0], silent_ns)
         left = math.dist(state[0, :2], self._router.goal[:2])
         self._is_over = bool(self.failure) or left <= max(NEAR, self._step.tolerance)
-        if self._is_over or silent_ns > SILENT_NS:
+        if self._is_over or silent_ns > SILENT_NS or self._backs_out(now_ns, state[0]):
             return
         if now_ns >= self._guide_ns:
             self._guide_ns = now_ns + GUIDE_NS
-            path = self._router.search(state[0])
+            path = self._wide_router.search(state[0])
+            path = self._router.search(state[0]) if path is None else path
             self._path = self._path if path is None else path
             if path is None and left < AIM:  # The careful planner will tell why.
                 self._is_over = True
@@ -108,6 +124,20 @@ class Dash:
         T = self._around.T_map_est
         self._command = vec3.of(np.array(command) @ T[:3, :3])
         self._heading = math.atan2(faced[1], faced[0]) - yaw_of(T) - self._around.sight.facing
+
+    def _backs_out(self, now_ns: int, place: Floats) -> bool:
+        """Along its own trail, which is known to be free."""
+        is_stuck = now_ns - self._moved_ns > STUCK_NS and not self._way_back
+        if is_stuck and self._retreats < MAX_RETREATS and len(self._trail) > 1:
+            self._way_back, self._retreats = self._trail[-RETREAT:], self._retreats + 1
+            del self._trail[max(len(self._trail) - RETREAT, 1) :]
+        while self._way_back and math.dist(place, self._way_back[-1]) < PROGRESS:
+            self._way_back.pop()
+            self._guide_ns = now_ns
+        if self._way_back:
+            offset = (self._way_back[-1] - place) @ self._around.T_map_est[:3, :3]
+            self._command = vec3.of(offset * (RETREAT_SPEED / math.hypot(*offset)))
+        return bool(self._way_back)
 
     def _best(self, state: Floats, guide: Floats, aim: Floats) -> Vec3:
         craft, field = self._craft, self._around.field()
@@ -158,6 +188,7 @@ class Dash:
     def _hindrance(self, now_ns: int, place: Floats, silent_ns: int) -> str:
         if math.dist(place, self._moved_to) > PROGRESS:
             self._moved_to, self._moved_ns = place, now_ns
+            self._trail += [] if self._way_back else [place]
         if (now_ns - self._began_ns) / NS_PER_S > self._step.timeout:
             return f"it was not reached in {self._step.timeout:g} s"
         if silent_ns > MAX_SILENT_NS:

@@ -273,7 +273,7 @@ class Pilot:
         if step.planner == "reactive":
             from autonomy.mission.dash import Dash
 
-            dash = Dash(router, self._reference, self._around, self._now_ns)
+            dash = Dash(step, self._reference, self._around, self._now_ns, self._rng)
             while self._estimate and (order := dash.order(self._now_ns, TICK_S, self._estimate)):
                 yield order
             self._reference, failure = dash.reference, dash.failure

@@ -37,7 +37,7 @@ class WorkingCamera:
         return np.asarray(small, np.uint8)
 
     def depths_at(self, depth: Floats32, pixels: Floats) -> Floats:
-        """(n,) from a whole depth image, by a plane through nine pixels. NaN on holes and outlines."""
+        """(n,) from a whole depth image, by planes through nine pixels. NaN at holes and edges."""
         exact = (pixels + 0.5) / self._shrink - 0.5
         middles = np.rint(exact).astype(int).clip(1, np.flip(depth.shape) - 2)
         around = depth[middles[:, 1:] + _AROUND[1], middles[:, :1] + _AROUND[0]].astype(float)

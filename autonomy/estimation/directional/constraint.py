@@ -1,4 +1,4 @@
-"""The turn and the direction of travel between two images, as a measurement with no scale (§3.4)."""
+"""The turn and the direction of travel between two images: a measurement with no scale (§3.4)."""
 
 import math
 from functools import partial
@@ -36,7 +36,7 @@ DRIFT = 0.004
 LEAST_SIGMAS = (3e-4, 0.004)
 """rad, of the turn and of the direction."""
 KEY_SHARE, KEY_PARALLAX, KEY_NS = 0.6, 25.0, 2_000_000_000
-"""The keyframe is renewed when this share of its corners is left, at so many px, or after so long."""
+"""The keyframe is renewed with this share of its corners left, at so many px, or after so long."""
 STEPS = 4
 GATE = 30.0
 """Squared Mahalanobis length."""
@@ -155,7 +155,7 @@ def camera_poses(poses: Floats, twists: Floats, T_imu_cam: Floats) -> tuple[Floa
 
 
 def motions(states: Floats, T_imu_cam: Floats) -> tuple[Floats, Floats]:
-    """The camera's turn and travel from a keyframe, for rows of the pose, the clone and the twist."""
+    """The camera's turn and travel from a keyframe, for rows of pose, clone and twist."""
     R, p = camera_poses(states[:, :6], states[:, 12:15], T_imu_cam)
     R_key, p_key = camera_poses(states[:, 6:12], states[:, 12:15], T_imu_cam)
     return R_key.mT @ R, np.vecmat(p - p_key, R_key)

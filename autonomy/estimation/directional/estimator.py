@@ -6,6 +6,7 @@ from scipy.special import chdtri
 
 from autonomy.calibration import Calibration, MagnetometerCalibration
 from autonomy.estimation.belief import Measurement
+from autonomy.estimation.directional.scale import Scaleless
 from autonomy.estimation.filter import FusionFilter
 from autonomy.estimation.fused import EasedEstimator, Source
 from autonomy.estimation.fusion.compass import Compass
@@ -45,9 +46,11 @@ class DirectionalEstimator(EasedEstimator):
                 self._gravity.hold(self._held_ns, self._aided_ns, fusion)
 
 
-def offer(measurement: Measurement, fusion: FusionFilter, tally: Tally) -> bool:
+def offer(
+    measurement: Measurement, fusion: FusionFilter, tally: Tally, has_scale: bool = False
+) -> bool:
     """Fuse it, and count whether its innovation is inside its 95 % bound. True if it was fused."""
     after, surprise = measurement.weigh(fusion.at(measurement.stamp_ns))
     tally.innovations += 1
     tally.inside += bool(surprise <= chdtri(len(measurement.noise), 0.05))
-    return after is not None and fusion.add(measurement)
+    return after is not None and fusion.add(measurement if has_scale else Scaleless(measurement))

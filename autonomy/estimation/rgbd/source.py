@@ -99,7 +99,9 @@ class RgbdSource:
             fusion.at(stamp_ns), anchor.clone, self._T_imu_cam
         )
         fit = odometry.locate(guess)
-        if fit is None or not offer(self._measurement(stamp_ns, anchor, fit), fusion, self.tally):
+        if fit is None or not offer(
+            self._measurement(stamp_ns, anchor, fit), fusion, self.tally, has_scale=True
+        ):
             self._failures += 1
             if self._failures >= MAX_FAILURES:
                 events.append(
