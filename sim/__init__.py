@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sim.errors import InputError
 
 if TYPE_CHECKING:
+    from sim.calibrating import calibrate
     from sim.campaign.campaigning import run_campaign
     from sim.campaign.results import CampaignSummary
     from sim.exporting import export_world
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "Summary",
     "bundled",
+    "calibrate",
     "export_world",
     "film",
     "replay",
@@ -34,6 +36,7 @@ _HOMES = {
     "CampaignSummary": "sim.campaign.results",
     "Summary": "sim.summary",
     "bundled": "sim.scenario.library",
+    "calibrate": "sim.calibrating",
     "export_world": "sim.exporting",
     "film": "sim.filming",
     "replay": "sim.replaying",

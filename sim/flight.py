@@ -51,7 +51,7 @@ class Flight:
             self._sensors,
             self.stack,
         )
-        state_at = vehicle.state_at
+        state_at, corrections = vehicle.state_at, self._corrections
         for tick in range(_TICKS):
             now_ns = vehicle.now_ns
             if now_ns >= conditions.due_ns:
@@ -62,7 +62,7 @@ class Flight:
                     self.recorder.write(now_ns, message)
                 if self.listener:
                     self.listener(message)
-                stack.receive(message)
+                stack.receive(corrections.corrected(message) if corrections else message)
             command = stack.command(now_ns)
             if tick == 0 and (ending := self._observe(now_ns)):
                 return ending
@@ -97,7 +97,8 @@ class Flight:
         prior = self.calibration.prior_map
         if prior and (objection := prior.objection(np.array(self._position))):
             raise InputError(f"start: {objection}; the map must be in the world frame")
-        self.stack = _stack(scenario, self.calibration, release_ns)
+        self._corrections = scenario.stack.corrections
+        self.stack = _stack(scenario, scenario.stack.told(self.calibration), release_ns)
 
     def log(self) -> Log:
         atlas = self.stack.mapping.finish() if self.stack.mapping else None

@@ -17,12 +17,8 @@ from sim.errors import InputError
 from sim.evaluation.errors import align, transform
 from sim.evaluation.metrics import divergence, measure
 from sim.evaluation.surfaces import measure_map
-from sim.formats.carmen import read_carmen
-from sim.formats.euroc import is_euroc, read_euroc
-from sim.formats.recording import RECORDING_FILE, is_recording, read_recording
+from sim.formats.data import open_data
 from sim.formats.run_folder import SCENARIO_FILE, RunFolder
-from sim.formats.tum_rgbd import INDEX_FILE as DEPTH_INDEX
-from sim.formats.tum_rgbd import is_tum_rgbd, read_tum_rgbd
 from sim.log import Log, Recording
 from sim.logbook import Logbook
 from sim.scenario.loader import load_scenario, overridden_stack
@@ -120,7 +116,7 @@ class Playback:
         if not (start == 0 or 0 < start < length):
             raise InputError(f"--start is {start:g}; it should be from 0 to {length:g} s")
         self._recording = recording
-        self._calibration = recording.calibration
+        self._calibration, self._corrections = stack.told(recording.calibration), stack.corrections
         if start > 0:
             self._calibration = self._calibration.model_copy(update={"start": None})
         try:
@@ -183,10 +179,12 @@ class Playback:
 
     def _deliver(self) -> None:
         while self._next and self._next.arrival_ns <= self.now_ns:
-            self._logbook.add_message(self._next.message)
-            self._estimator.receive(self._next.message)
+            message = self._next.message
+            self._logbook.add_message(message)
+            message = self._corrections.corrected(message) if self._corrections else message
+            self._estimator.receive(message)
             if self.mapping:
-                self.mapping.receive(self._next.message)
+                self.mapping.receive(message)
             self._next = next(self._deliveries, None)
 
     def _ending(self, why_lost: str) -> Ending:
@@ -209,28 +207,15 @@ def _stack(
         estimator = "depth" if kinds == {"depth"} else estimator
     if estimator not in ESTIMATORS:
         raise InputError(unknown("estimator", estimator, ESTIMATORS))
-    return StackSpec(estimator=estimator), False
+    corrections = scenario.stack.corrections if scenario else None
+    return StackSpec(estimator=estimator, corrections=corrections), False
 
 
 def _open(data: Path, out: Path, in_colour: bool) -> tuple[Recording, Scenario | None]:
-    if is_euroc(data) or (data / "mav0").is_dir():
-        return read_euroc(data), None
-    if data.name == DEPTH_INDEX and data.is_file():
-        return read_tum_rgbd(data.parent, in_colour), None
-    if is_tum_rgbd(data):
-        return read_tum_rgbd(data, in_colour), None
-    if data.is_file() and not is_recording(data):
-        return read_carmen(data), None
-    folder = data.parent if data.is_file() else data
-    if not data.is_file() and not any(
-        (folder / name).is_file() for name in (RECORDING_FILE, SCENARIO_FILE)
-    ):
-        problem = "is neither a run folder nor a data set" if data.exists() else "does not exist"
-        raise InputError(
-            f"{data}: {problem}; give a run made with --record, a folder with mav0 "
-            "(EuRoC) or depth.txt (TUM RGB-D), or a CARMEN log's file"
-        )
+    recording, folder = open_data(data, in_colour)
+    if folder is None:
+        return recording, None
     if out.exists() and out.samefile(folder):
         raise InputError(f"{out}: holds the recording itself. Choose another folder with --out.")
-    recording, scenario_path = read_recording(data), folder / SCENARIO_FILE
+    scenario_path = folder / SCENARIO_FILE
     return recording, load_scenario(scenario_path.absolute()) if scenario_path.is_file() else None

@@ -76,7 +76,7 @@ def lqr_gains() -> Gains:
 
 
 def _regulator(links: tuple[float, ...], limits: tuple[float, ...]) -> Floats:
-    """K for a chain in which each state's rate is a link times the next, and the last's the input."""
+    """K for a chain: each state's rate is a link times the next, and the last's is the input."""
     from scipy.linalg import solve_continuous_are
 
     weights, pushed = np.array(limits) ** -2.0, np.eye(len(links) + 1)[:, -1:]
@@ -90,6 +90,7 @@ class LinearController:
     def __init__(self, airframe: Airframe, gains: Gains) -> None:
         self._frame, self._gains, self._mixer = airframe, gains, mixer_for(airframe)
         self._inner = np.array(gains[3:7])
+        self._summed: Floats
         self.hold(0.0)
 
     @property

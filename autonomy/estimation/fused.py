@@ -115,6 +115,7 @@ class FusedEstimator:
             belief = first_belief(self._levelling, self._imu, self._start, self._accel_vibration)
             self._fusion = FusionFilter(belief, imu, self._reach_ns)
             self._aided_ns = imu.stamp_ns if self._start else None
+            self._body_rate = (imu.stamp_ns, vec3.ZERO)
 
     def _admit(self, message: Message, imu_ns: int) -> None:
         if imu_ns - message.stamp_ns <= HORIZON_NS:

@@ -63,7 +63,7 @@ def cost(overlap: Overlap, pose: Floats) -> float:
 
 def turned(points: Floats, heading: float) -> Floats:
     cosine, sine = math.cos(heading), math.sin(heading)
-    return points @ np.array([[cosine, sine], [-sine, cosine]])
+    return np.asarray(points @ np.array([[cosine, sine], [-sine, cosine]]))
 
 
 def _new_heading(tried: list[tuple[float, float]], rng: np.random.Generator) -> float | None:

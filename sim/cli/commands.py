@@ -134,6 +134,20 @@ def replay(
 
 
 @app.command()
+def calibrate(
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="A run made with --record, or an EuRoC folder.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A YAML file, for stack.corrections.")],
+) -> None:
+    """Find IMU biases, magnetometers' iron and cameras' rotations."""
+    with exit_on_trouble(), terminal.progress() as progress:
+        lines = sim.calibrate(data, out, progress=progress)
+    terminal.print_table("Sensors", lines)
+    terminal.say(f"Wrote {out}")
+
+
+@app.command()
 def world(
     scenario: Annotated[
         str, typer.Argument(metavar="SCENARIO", help="A scenario or a world: a name or a path.")

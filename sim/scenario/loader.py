@@ -132,8 +132,8 @@ def with_files_digested(tree: Tree) -> Tree:
 
 
 def _parts_with_files(tree: Tree) -> list[Tree]:
-    start = tree.get("start")
-    parts = (start.get("path") if isinstance(start, dict) else None, tree.get("prior_map"))
+    owners = ((tree.get("start"), "path"), (tree.get("stack"), "corrections"), (tree, "prior_map"))
+    parts = [owner.get(key) for owner, key in owners if isinstance(owner, dict)]
     return [part for part in parts if isinstance(part, dict) and isinstance(part.get("file"), str)]
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -18,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from autonomy.calibrating.corrections import Corrections
 from autonomy.calibration import Calibration
 from autonomy.control import CONTROLLERS
 from autonomy.estimation import ESTIMATORS, Estimator, UnsuitableSensors
@@ -38,6 +40,7 @@ from autonomy.settings import Count, Number, Settings, switch, unknown
 from sim.campaign.vary import MinPassPercent, Vary
 from sim.errors import InputError
 from sim.evaluation.metrics import METRICS
+from sim.formats.corrections import read_corrections
 from sim.sensors.fault_spec import SensorFault
 from sim.sensors.spec import CalibrationError, Origin, SensorSpec
 from sim.starts.spec import Carried, Standing, StartSpec
@@ -100,6 +103,23 @@ AnyStep = Annotated[
 Fault = Annotated[SensorFault | VehicleFault, Field(discriminator="kind")]
 
 
+class CorrectionsSpec(Corrections):
+    """What [`quadloop calibrate`](calibration.md) found. Each part is by the name of a sensor."""
+
+    file: str | None = Field(None, exclude=True)
+    """The file that it wrote, in place of the other keys."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_the_file(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and isinstance(given.get("file"), str)):
+            return given
+        try:
+            return read_corrections(Path(given["file"]))
+        except InputError as error:
+            raise ValueError(f"file: {error}") from None
+
+
 class StackSpec(Settings):
     """The parts of the flight stack, by name."""
 
@@ -115,6 +135,8 @@ class StackSpec(Settings):
     If left out: with `laser` and `rgbd-inertial`, and on cameras alone in a saved map."""
     map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
     """Build the occupancy map: `true`, or its keys. The `laser` estimator and `goto` always do."""
+    corrections: CorrectionsSpec | None = None
+    """Applied to the sensors before any part reads them: [its keys](#stackcorrections)."""
 
     @field_validator("estimator_options")
     @classmethod
@@ -122,6 +144,13 @@ class StackSpec(Settings):
         if "estimator" not in info.data:
             return given
         return ESTIMATORS[info.data["estimator"]].options.model_validate(given).model_dump()
+
+    def told(self, calibration: Calibration) -> Calibration:
+        """With the corrections. Raises `InputError` if they are another rig's."""
+        try:
+            return self.corrections.told(calibration) if self.corrections else calibration
+        except UnsuitableSensors as error:
+            raise InputError(f"stack.corrections: {error}") from None
 
     def mapping(
         self, calibration: Calibration, navigating: bool = False, estimator: Estimator | None = None

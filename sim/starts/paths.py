@@ -12,7 +12,7 @@ from autonomy.mission.corrected import plan
 from autonomy.planning.heading import heading_of
 from autonomy.planning.trajectory import Trajectory, evaluate, rest
 from sim.errors import InputError
-from sim.starts.spec import MAX_PATH_S, RecordedPath, WaypointPath
+from sim.starts.spec import MAX_PATH_S, RecordedPath, TumblePath, WaypointPath
 from sim.vehicle.spec import VehicleSpec
 
 MAX_ACCELERATION = 100.0
@@ -74,6 +74,20 @@ def along_waypoints(spec: WaypointPath, vehicle: VehicleSpec) -> Flown:
             "shorten it, or raise its speed"
         )
     return path
+
+
+class Tumbled:
+    def __init__(self, spec: TumblePath) -> None:
+        self._spec = spec
+        self.duration = self.still_from = spec.still + spec.duration
+
+    def motion(self, times: Floats) -> Floats:
+        return np.tile([self._spec.position, (0.0,) * 3, (0.0,) * 3], (len(times), 1, 1))
+
+    def attitude(self, times: Floats) -> Rotation:
+        share = np.clip((times - self._spec.still) / self._spec.duration, 0, 1)
+        angles = math.pi * (1 - np.cos(math.pi * share))
+        return Rotation.from_euler("ZYX", np.outer(angles, (1, 2, 3)))
 
 
 class Recorded:

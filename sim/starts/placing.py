@@ -15,9 +15,9 @@ from autonomy.streams import stream
 from sim.errors import InputError
 from sim.render.queries import Geometry
 from sim.starts.carrier import Carrier
-from sim.starts.paths import Path, Recorded, along_waypoints
+from sim.starts.paths import Path, Recorded, Tumbled, along_waypoints
 from sim.starts.random_path import near_surfaces, random_path
-from sim.starts.spec import Carried, RandomPath, Standing, Thrown, WaypointPath
+from sim.starts.spec import Carried, RandomPath, Standing, Thrown, TumblePath, WaypointPath
 from sim.vehicle import dynamics
 from sim.vehicle.hull import hull_of
 from sim.vehicle.spec import VehicleSpec
@@ -75,7 +75,7 @@ def _path(start: Carried, spec: VehicleSpec, geometry: Geometry, seed: int) -> P
         return along_waypoints(start.path, spec)
     if isinstance(start.path, RandomPath):
         return random_path(start.path, spec, geometry, stream(seed, "start/path"))
-    return Recorded(start.path)
+    return Tumbled(start.path) if isinstance(start.path, TumblePath) else Recorded(start.path)
 
 
 def _carried(

@@ -144,7 +144,21 @@ class RecordedPath(Settings):
         return self
 
 
-PathSpec = Annotated[WaypointPath | RandomPath | RecordedPath, Field(discriminator="type")]
+class TumblePath(Settings):
+    """Held level and still, and then turned in all directions on the spot."""
+
+    type: Literal["tumble"] = "tumble"
+    position: Point = (0.0, 0.0, 1.2)
+    """m."""
+    still: Number = Field(5.0, ge=0, le=600)
+    """s, before it is turned."""
+    duration: Number = Field(30.0, ge=5, le=600)
+    """s, of one turn in yaw, two in pitch and three in roll, all at once."""
+
+
+PathSpec = Annotated[
+    WaypointPath | RandomPath | RecordedPath | TumblePath, Field(discriminator="type")
+]
 
 
 class Carried(Settings):

@@ -93,8 +93,8 @@ class Landmarks:
         self._newest_ids = [*self._newest_ids, int(tracks.ids.max(initial=NONE))][-MIN_AGE - 1 :]
         taken = np.isin(tracks.ids, self.ids)
         room = np.where((tracks.ids <= self._newest_ids[0]) & ~taken, 1.0, 0.0)
-        chosen, others = [], tracks.rays[taken]
-        for ray in others:
+        chosen: list[int] = []
+        for ray in tracks.rays[taken]:
             room = np.minimum(room, lengths(tracks.rays - ray))
         while len(chosen) < len(free) and room.any():
             chosen.append(int(room.argmax()))

@@ -35,7 +35,7 @@ class Scaleless(NamedTuple):
         if (after := self.measurement.apply(belief)) is None:
             return None
         velocity, rows = belief.mean[VELOCITY:GYRO_BIAS], slice(VELOCITY, GYRO_BIAS)
-        gauge = velocity / max(velocity @ velocity, SLOW**2)
+        gauge = velocity / max(float(velocity @ velocity), SLOW**2)
         share = np.clip(gauge @ (after.mean[rows] - velocity), -MAX_SHARE, MAX_SHARE)
         turn = _stretch(after) / (1 + share) - _stretch(belief)
         shared = after.covariance[:, rows] @ gauge

@@ -24,7 +24,8 @@ class MonoDirectional:
     """On the first camera by name, or else on a depth camera's colour."""
 
     def __init__(self, calibration: Calibration) -> None:
-        cameras = calibration.of_type(CameraCalibration) or calibration.of_type(DepthCalibration)
+        depths = calibration.of_type(DepthCalibration)
+        cameras = calibration.of_type(CameraCalibration) or depths
         name = min(cameras, default="")
         if not cameras or not getattr(cameras[name], "has_colour", True):
             raise UnsuitableSensors("needs a sensor of type camera, or depth with `colour: true`")

@@ -1,0 +1,4 @@
+"""Calibrates an IMU, magnetometers and cameras' mounts (Qayyum 2015, §6.2.1).
+
+docs/calibration.md has the methods.
+"""
