@@ -1,5 +1,5 @@
 format_version: 1
-description: Carried 1 km to and fro across the campus, on one camera, a cheap IMU and a compass
+description: Carried 1 km, four times round the campus, on one camera, a cheap IMU and a compass
 world: campus
 vehicle: hexacopter
 start:
@@ -7,11 +7,11 @@ start:
   release: never
   path:
     type: waypoints
-    points: [[0, 0, 2], [25, 1.5, 2], [50, -1.5, 2], [76, 0, 2], [84, 20, 2], [84, 45, 2], [80, 61, 2], [60, 62, 2], [38, 60, 2],
-             [16, 61, 2], [12, 62, 2], [38, 62, 2], [60, 60, 2], [80, 61, 2], [86, 45, 2], [86, 20, 2], [76, 0, 2], [50, 1.5, 2], [25, -1.5, 2],
-             [0, 0, 2], [25, 1.5, 2], [50, -1.5, 2], [76, 0, 2], [84, 20, 2], [84, 45, 2], [80, 61, 2], [60, 62, 2], [38, 60, 2],
-             [16, 61, 2], [12, 62, 2], [38, 62, 2], [60, 60, 2], [80, 61, 2], [86, 45, 2], [86, 20, 2], [76, 0, 2], [50, 1.5, 2], [25, -1.5, 2],
-             [0, 0, 2], [25, 1.5, 2], [50, -1.5, 2], [76, 0, 2], [84, 20, 2], [84, 45, 2], [80, 61, 2]]
+    points: [[0, 0, 2],
+             [25, 1.5, 2], [50, -1.5, 2], [70, 0, 2], [70, 30, 2], [70, 61, 2], [38, 61, 2], [4, 61, 2], [4, 30, 2], [4, 0, 2],
+             [25, 1.5, 2], [50, -1.5, 2], [70, 0, 2], [70, 30, 2], [70, 61, 2], [38, 61, 2], [4, 61, 2], [4, 30, 2], [4, 0, 2],
+             [25, 1.5, 2], [50, -1.5, 2], [70, 0, 2], [70, 30, 2], [70, 61, 2], [38, 61, 2], [4, 61, 2], [4, 30, 2], [4, 0, 2],
+             [25, 1.5, 2], [50, -1.5, 2], [70, 0, 2], [70, 30, 2], [70, 61, 2], [38, 61, 2], [4, 61, 2], [4, 30, 2], [4, 0, 2]]
     speed: 4
     face: forward
 sensors:
@@ -20,7 +20,7 @@ sensors:
   cam0: {type: camera, lens: pinhole, position: [0.13, 0, 0], width: 320, height: 240, fov_deg: 58, rate_hz: 15}
 stack: {estimator: mono-directional}
 mission:
-  - hover: {duration: 300}
+  - hover: {duration: 290}
 checks:
   distance_m: {min: 1000}
   position_error_mean_m: {max: 15}

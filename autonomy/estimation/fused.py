@@ -111,11 +111,11 @@ class FusedEstimator:
                 self._body_rate = (imu.stamp_ns, rate)
             return
         self._levelling.append(imu)
+        self._body_rate = (imu.stamp_ns, vec3.ZERO)
         if imu.stamp_ns - self._levelling[0].stamp_ns >= LEVELLING_NS:
             belief = first_belief(self._levelling, self._imu, self._start, self._accel_vibration)
             self._fusion = FusionFilter(belief, imu, self._reach_ns)
             self._aided_ns = imu.stamp_ns if self._start else None
-            self._body_rate = (imu.stamp_ns, vec3.ZERO)
 
     def _admit(self, message: Message, imu_ns: int) -> None:
         if imu_ns - message.stamp_ns <= HORIZON_NS:

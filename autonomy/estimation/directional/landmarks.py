@@ -19,12 +19,14 @@ NAME = "landmarks"
 COUNT = 12
 SIZE = 6
 """Each is the place from which it was first seen, two angles from that ray, and 1 / range."""
-RAY_SIGMA = 0.8
+RAY_SIGMA = 1.6
 """px. It covers a track's creep."""
-FIRST_NEARNESS, FIRST_SIGMA = 0.1, 0.5
-"""1/m."""
-SUPPORT, RESCUE = 2.0, 6.0
+FIRST_NEARNESS, FIRST_SIGMA, SPREAD = 0.1, 0.15, 1.5
+"""1/m. The σ is at least `SPREAD` times the rms nearness of the others, which suits a room too."""
+SUPPORT, RESCUE = 1.0, 3.0
 """σ of a ray, within which it supports a hypothesis; and the χ² under which it is used anyway."""
+PRODUCT_FACTOR = 3.0
+"""On the variance that the sigma points miss. That error lasts from frame to frame."""
 MIN_AGE = 3
 """Frames that a track must have lasted."""
 
@@ -54,7 +56,8 @@ class Planting(NamedTuple):
             belief.covariance.copy(),
         )
         shared = jacobian @ covariance[read]
-        own = np.tile(np.square([1e-4] * 3 + [self.ray_sigma] * 2 + [FIRST_SIGMA]), len(self.slots))
+        sigma = max(FIRST_SIGMA, SPREAD * np.sqrt(np.mean(belief.value(NAME)[5::SIZE] ** 2)))
+        own = np.tile(np.square([1e-4] * 3 + [self.ray_sigma] * 2 + [sigma]), len(self.slots))
         covariance[rows], covariance[:, rows] = shared, shared.T
         covariance[np.ix_(rows, rows)] = shared[:, read] @ jacobian.T + np.diag(own)
         mean[rows] = np.tile([*(mean[3:6] + lever), 0, 0, FIRST_NEARNESS], len(self.slots))
@@ -82,7 +85,8 @@ class Landmarks:
         self.ids[slots[~agree]] = NONE
         if not agree.any():
             return None
-        noise, blocks = self._sigma**2 * np.eye(2 * agree.sum()), (POSE, TWIST, NAME)
+        variances = self._sigma**2 + PRODUCT_FACTOR * _product_variances(belief)[slots[agree]]
+        noise, blocks = np.diag(variances.repeat(2)), (POSE, TWIST, NAME)
         return Measurement(
             belief.stamp_ns, SOURCE, blocks, self._residual(slots[agree], rays[agree]), noise
         )
@@ -152,3 +156,11 @@ def _residuals(
     expected = (first + own[..., 5:] * (own[..., :3] - p[:, None])) @ R
     across = np.einsum("snj,nkj->snk", expected, tangents(np.ascontiguousarray(rays)))
     return np.asarray(across / lengths(expected)[..., None]).reshape(len(states), -1)
+
+
+def _product_variances(belief: Belief) -> Floats:
+    """Of each landmark's ray, from the error of its nearness times that of the travel since."""
+    own, P = belief.layout.entries((NAME,)).reshape(COUNT, SIZE), belief.covariance
+    then, now = own[:, :3], belief.layout.entries((POSE,))[3:]
+    travel = (P[then, then] + P[now, now] - 2 * P[then, now]).mean(axis=1)
+    return np.asarray(P[own[:, 5], own[:, 5]] * np.maximum(travel, 0))

@@ -10,7 +10,7 @@ from autonomy.estimation.directional import landmarks
 from autonomy.estimation.unscented import GYRO_BIAS, POSITION, VELOCITY
 
 SLOW = 0.3
-"""m/s. At less, the velocity tells little of the scale."""
+"""m/s. At less, or at less than its own σ, the velocity tells little of the scale."""
 MAX_SHARE = 0.5
 
 
@@ -35,7 +35,8 @@ class Scaleless(NamedTuple):
         if (after := self.measurement.apply(belief)) is None:
             return None
         velocity, rows = belief.mean[VELOCITY:GYRO_BIAS], slice(VELOCITY, GYRO_BIAS)
-        gauge = velocity / max(float(velocity @ velocity), SLOW**2)
+        doubt = max(float(np.linalg.eigvalsh(belief.covariance[rows, rows])[-1]), SLOW**2)
+        gauge = velocity / max(float(velocity @ velocity), doubt)
         share = np.clip(gauge @ (after.mean[rows] - velocity), -MAX_SHARE, MAX_SHARE)
         turn = _stretch(after) / (1 + share) - _stretch(belief)
         shared = after.covariance[:, rows] @ gauge

@@ -3,12 +3,12 @@
 import numpy as np
 
 from autonomy.calibration import Calibration, CameraCalibration, DepthCalibration
-from autonomy.estimation.belief import Parameter
+from autonomy.estimation.belief import POSE, Doubt, Fade, Parameter
 from autonomy.estimation.directional import constraint
 from autonomy.estimation.directional.constraint import TWIST, TWIST_SIGMA, TWIST_WALK, Directional
 from autonomy.estimation.directional.estimator import offer
 from autonomy.estimation.directional.landmarks import Landmarks
-from autonomy.estimation.directional.tracks import Tracks
+from autonomy.estimation.directional.tracks import NONE, Tracks
 from autonomy.estimation.filter import FusionFilter
 from autonomy.estimation.fused import the_imu
 from autonomy.estimation.interface import Tally, UnsuitableSensors
@@ -18,6 +18,10 @@ from autonomy.streams import stream
 
 GUESSED_NEARNESS = 0.1
 """1/m, of a corner that is to be found again."""
+MAX_REFUSALS = 5
+"""It starts again once the filter has refused so many more directions than it took, of late."""
+TILT_DOUBT = 0.05
+"""rad, which it then adds."""
 
 
 class MonoDirectional:
@@ -35,6 +39,7 @@ class MonoDirectional:
         self._tracks = Tracks(cameras[name])
         self._directional = Directional(self._tracks, self._T_imu_cam, stream(0, constraint.NAME))
         self._landmarks = Landmarks(self._tracks, self._T_imu_cam)
+        self._refusals = 0
         self._T_world_cam = np.empty(0)
         """At the last frame."""
 
@@ -52,9 +57,23 @@ class MonoDirectional:
         spared = np.isin(tracks.ids, self._landmarks.ids)
         steered = self._directional.measurement(fusion.at(stamp_ns), spared)
         aided = steered is not None and offer(steered, fusion, self.tally)
+        if steered is not None and len(steered.noise) > 3:
+            self._refusals = max(self._refusals + (-1 if aided else 1), 0)
+        if self._refusals >= MAX_REFUSALS:
+            self._start_again(stamp_ns, fusion, events)
         if placed := self._landmarks.measurement(fusion.at(stamp_ns)):
             aided |= offer(placed, fusion, self.tally)
         self._directional.renew(stamp_ns, fusion, force=not aided)
         self._landmarks.replenish(stamp_ns, fusion)
         self._T_world_cam = fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam
         return aided
+
+    def _start_again(self, stamp_ns: int, fusion: FusionFilter, events: list[Event]) -> None:
+        """A filter that is sure of a wrong velocity would refuse every direction for ever."""
+        velocity = fusion.at(stamp_ns).value("velocity")
+        noise = (velocity @ velocity + 1) * np.eye(3)
+        fusion.add(Fade(stamp_ns, constraint.NAME, "velocity", 0.0, noise))
+        tilt = np.diag([TILT_DOUBT**2] * 2 + [0.0] * 4)
+        fusion.add(Doubt(stamp_ns, constraint.NAME, POSE, tilt))
+        self._landmarks.ids[:], self._refusals = NONE, 0
+        events.append(Event(stamp_ns, constraint.NAME, "its velocity is wrong: it starts again"))
