@@ -133,12 +133,12 @@ class Directional:
         self._is_spent = (
             shared.sum() < KEY_SHARE * self._key_count or view.parallax > KEY_PARALLAX or is_old
         )
-        if view.direction is not None and not _is_linear(belief, T_key_cam):
-            view = view._replace(direction=None, covariance=view.covariance[:3, :3])
+        travel, doubt = math.hypot(*T_key_cam[:3, 3]), _travel_sigma(belief)
+        reach = math.hypot(travel, doubt) if doubt > MAX_TRAVEL_DOUBT * travel else None
         turn = math.hypot(*so3.log(view.R_key_cam)) + view.parallax * pixel_angle
         least = np.repeat([math.hypot(LEAST_SIGMAS[0], DRIFT * turn), LEAST_SIGMAS[1]], (3, 2))
         noise = NOISE_FACTOR**2 * view.covariance + np.diag(least[: len(view.covariance)] ** 2)
-        residual = partial(_residuals, self._T_imu_cam, view)
+        residual = partial(_residuals, self._T_imu_cam, view, reach)
         return Measurement(belief.stamp_ns, NAME, (POSE, KEYFRAME, TWIST), residual, noise, GATE)
 
     def renew(self, stamp_ns: int, fusion: FusionFilter, force: bool, refill: bool = True) -> None:
@@ -167,17 +167,19 @@ def believed_motion(belief: Belief, clone: str, T_imu_cam: Floats) -> Floats:
     return se3.pose(R, p)
 
 
-def _is_linear(belief: Belief, T_key_cam: Floats) -> bool:
+def _travel_sigma(belief: Belief) -> float:
     now, then = (belief.layout.entries((name,))[3:] for name in (POSE, KEYFRAME))
     P = belief.covariance
-    variance = (P[now, now] + P[then, then] - 2 * P[now, then]).max()
-    return bool(variance < (MAX_TRAVEL_DOUBT * math.hypot(*T_key_cam[:3, 3])) ** 2)
+    return math.sqrt(max((P[now, now] + P[then, then] - 2 * P[now, then]).max(), 1e-12))
 
 
-def _residuals(T_imu_cam: Floats, view: TwoView, states: Floats) -> Floats:
+def _residuals(T_imu_cam: Floats, view: TwoView, reach: float | None, states: Floats) -> Floats:
+    """With a `reach`, the travel across the direction is taken over that length, which is linear."""
     R, travel = motions(states, T_imu_cam)
     turned = so3.log_all(R @ view.R_key_cam.T)
     if view.direction is None:
         return turned
     across = tangents(view.direction[None].copy())[0]
+    if reach is not None:
+        return np.hstack([turned, travel @ across.T / reach])
     return np.hstack([turned, np.arctan2(travel @ across.T, (travel @ view.direction)[:, None])])

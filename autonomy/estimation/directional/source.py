@@ -3,7 +3,7 @@
 import numpy as np
 
 from autonomy.calibration import Calibration, CameraCalibration, DepthCalibration
-from autonomy.estimation.belief import POSE, Doubt, Fade, Parameter
+from autonomy.estimation.belief import POSE, Belief, Doubt, Fade, Parameter
 from autonomy.estimation.directional import constraint
 from autonomy.estimation.directional.constraint import TWIST, TWIST_SIGMA, TWIST_WALK, Directional
 from autonomy.estimation.directional.estimator import offer
@@ -20,6 +20,8 @@ GUESSED_NEARNESS = 0.1
 """1/m, of a corner that is to be found again."""
 MAX_REFUSALS = 5
 """It starts again once the filter has refused so many more directions than it took, of late."""
+SPEED_DOUBT = (0.1, 0.25)
+"""m/s, plus a share of the speed."""
 TILT_DOUBT = 0.05
 """rad, which it then adds."""
 
@@ -64,7 +66,8 @@ class MonoDirectional:
         if placed := self._landmarks.measurement(fusion.at(stamp_ns)):
             aided |= offer(placed, fusion, self.tally)
         self._directional.renew(stamp_ns, fusion, force=not aided)
-        self._landmarks.replenish(stamp_ns, fusion)
+        if _knows_its_speed(fusion.at(stamp_ns)):
+            self._landmarks.replenish(stamp_ns, fusion)
         self._T_world_cam = fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam
         return aided
 
@@ -77,3 +80,9 @@ class MonoDirectional:
         fusion.add(Doubt(stamp_ns, constraint.NAME, POSE, tilt))
         self._landmarks.ids[:], self._refusals = NONE, 0
         events.append(Event(stamp_ns, constraint.NAME, "its velocity is wrong: it starts again"))
+
+
+def _knows_its_speed(belief: Belief) -> bool:
+    """Until then, the first guess of the landmarks' ranges would set the scale."""
+    speed = float(np.linalg.norm(belief.value("velocity")))
+    return bool(belief.sigma("velocity").max() < SPEED_DOUBT[0] + SPEED_DOUBT[1] * speed)
