@@ -19,8 +19,8 @@ NEIGHBOURS, MAX_HAMMING = 4, 50
 """A feature is compared with so many of the map's nearest, and may differ by so many bits."""
 NEAR, LOST_NEAR = 0.06, 0.3
 """m, within which the map's are sought: with a pose, and with only a guess."""
-MAPPED_SHARE = 0.8
-"""The map grows once under this share of the features are in it."""
+MAPPED_SHARE, TRACKED_SHARE = 0.8, 0.4
+"""With a smaller share of the features in the map, it grows; and more are sought in it."""
 GUESSED_NEARNESS = 0.15
 """1/m, of a corner with no depth that is to be found again."""
 
@@ -58,12 +58,12 @@ class RgbdOdometry:
         return len(self.ids) >= MIN_FEATURES and len(np.unique(cells)) >= MIN_CELLS
 
     def locate(self, T_guess: Floats) -> Fit | None:
-        """By the features that it has tracked from the map, and else by those that look alike."""
-        slots = self.map.slots_of(self.ids)
-        if fit := self._registered(slots):
+        """By the features that it has tracked from the map, and if few, by those that look alike."""
+        fit = self._registered(self.map.slots_of(self.ids))
+        if fit and fit.inliers.sum() >= TRACKED_SHARE * len(self.ids):
             return fit
-        found = self._recognised(self.points.moved(T_guess), self.descriptors(), LOST_NEAR)
-        return self._registered(np.where(slots == NONE, found, slots))
+        fit = fit or self._sought(T_guess, LOST_NEAR)
+        return fit and (self._sought(fit.T_map_cam, NEAR) or fit)
 
     def wants_more(self) -> bool:
         return bool((self.map.slots_of(self.ids) != NONE).mean() < MAPPED_SHARE)
@@ -82,6 +82,11 @@ class RgbdOdometry:
 
     def descriptors(self) -> Bytes:
         return descriptors_at(self.tracks.picture, self._pixels)
+
+    def _sought(self, T_map_cam: Floats, reach: float) -> Fit | None:
+        slots = self.map.slots_of(self.ids)
+        found = self._recognised(self.points.moved(T_map_cam), self.descriptors(), reach)
+        return self._registered(np.where(slots == NONE, found, slots))
 
     def _registered(self, slots: Ints) -> Fit | None:
         paired = np.flatnonzero(slots != NONE)

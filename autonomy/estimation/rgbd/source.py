@@ -36,6 +36,8 @@ DRIFT = (0.004, 0.006)
 """Of the turn and the travel since the keyframe."""
 LEAST_SIGMAS = (5e-4, 0.002)
 """rad and m."""
+MAP_DRIFT = 0.02
+"""The share of a keyframe's variance that its new features pass on to the map."""
 KEY_NOISE = np.diag(np.repeat([3e-4, 1e-3], 3) ** 2)
 GATE = 40.0
 """Squared Mahalanobis length."""
@@ -137,7 +139,7 @@ class RgbdSource:
         R_world_map = (
             fusion.at(stamp_ns).T_world_imu @ self._T_imu_cam @ se3.inverse(fit.T_map_cam)
         )[:3, :3]
-        noise = share * turned(R_world_map, _covariance(fit, T_old_new))
+        noise = MAP_DRIFT * share * turned(R_world_map, _covariance(fit, T_old_new))
         fusion.add(
             Carry(stamp_ns, constraint.NAME, anchor.clone, self._T_imu_cam, T_old_new, noise)
         )
