@@ -31,6 +31,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "calibration_error": CalibrationError,
     "prior_map": PriorMapSpec,
     "stack": StackSpec,
+    "stack.corrections": CorrectionsSpec,
     "vary": Variation,
     "checks": Check,
 }

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -30,7 +31,7 @@ UNITS_PER_METRE = 5000
 KINECT = Pinhole(width=640, height=480, fx=525.0, fy=525.0, cx=319.5, cy=239.5)
 """The benchmark's default, for a folder with no calibration."""
 READOUT_TIME = 0.03
-"""s. A Kinect's shutter rolls through nearly the whole period, and a stamp marks its end."""
+"""s. A Kinect's shutter rolls through most of the period, and a depth's stamp marks its end."""
 WARP = 0.01
 """1/m. Its depths are corrected by one factor only, so a plane 1 m off bends by about 1 cm."""
 
@@ -45,7 +46,7 @@ def is_tum_rgbd(path: Path) -> bool:
 def read_tum_rgbd(path: Path | str, in_colour: bool = False) -> Recording:
     """The depth images and the truth. Everything but the pixels is checked first.
 
-    `in_colour` keeps only those that have a colour image, and reads that too.
+    `in_colour` reads the colour images, each with the depth image that is nearest in time.
     """
     root = Path(path)
     table = read_table(root / INDEX_FILE, [("filename",)], stamp_power=9)
@@ -59,10 +60,9 @@ def read_tum_rgbd(path: Path | str, in_colour: bool = False) -> Recording:
         )
     lens = _lens(root)
     rows, colours = _in_colour(table, lens) if in_colour else (np.arange(len(table.cells)), [])
-    stamps_ns, files = (
-        table.stamps_ns[rows],
-        [_image_file(table, row, lens) for row in rows.tolist()],
-    )
+    stamps_ns, files = table.stamps_ns[rows], [_image_file(table, k, lens) for k in rows.tolist()]
+    if colours:
+        stamps_ns = np.array([colour.stamp_ns for colour in colours])
     first_ns, last_ns = int(stamps_ns[0]), int(stamps_ns[-1])
     rate_hz = NS_PER_S / float(np.median(np.diff(table.stamps_ns)))
     camera = DepthCalibration(
@@ -82,11 +82,16 @@ def read_tum_rgbd(path: Path | str, in_colour: bool = False) -> Recording:
     )
 
 
+class _Colour(NamedTuple):
+    stamp_ns: int
+    file: Path
+
+
 @dataclass(frozen=True)
 class _Deliveries:
     stamps_ns: Ints
     files: list[Path]
-    colours: list[Path]
+    colours: list[_Colour]
     """One for each, or none."""
 
     def __iter__(self) -> Iterator[Delivery]:
@@ -95,32 +100,28 @@ class _Deliveries:
             if units is None or units.ndim != 2:
                 raise damaged_image(path, INDEX_FILE)
             depth = np.where(units > 0, units / np.float32(UNITS_PER_METRE), np.float32(np.nan))
-            middle_ns = stamp_ns - to_ns(READOUT_TIME / 2)
-            colour = (
-                read_image(self.colours[k], cv2.IMREAD_COLOR_RGB) if self.colours else _NO_COLOUR
-            )
-            if colour is None:
-                raise damaged_image(self.colours[k], COLOUR_FILE)
-            yield Delivery(stamp_ns, DepthImage(SENSOR, middle_ns, depth, colour))
+            if not self.colours:
+                middle_ns = stamp_ns - to_ns(READOUT_TIME / 2)
+                yield Delivery(stamp_ns, DepthImage(SENSOR, middle_ns, depth, _NO_COLOUR))
+                continue
+            if (colour := read_image(self.colours[k].file, cv2.IMREAD_COLOR_RGB)) is None:
+                raise damaged_image(self.colours[k].file, COLOUR_FILE)
+            # The benchmark set its truth's clock by the colour images, so theirs need no shift.
+            yield Delivery(stamp_ns, DepthImage(SENSOR, stamp_ns, depth, colour))
 
 
-def _in_colour(depths: Table, lens: AnyLens) -> tuple[Ints, list[Path]]:
-    """The rows that have a colour image within `SYNC`, and those images."""
+def _in_colour(depths: Table, lens: AnyLens) -> tuple[Ints, list[_Colour]]:
+    """The colour images that have a depth image within `SYNC`, after the rows of those."""
     table = read_table(depths.path.with_name(COLOUR_FILE), [("filename",)], stamp_power=9)
-    between = table.stamps_ns[:-1] + np.diff(table.stamps_ns) // 2
-    nearest = np.searchsorted(between, depths.stamps_ns)
-    rows = (
-        np.flatnonzero(np.abs(table.stamps_ns[nearest] - depths.stamps_ns) <= to_ns(SYNC))
-        if table.cells
-        else nearest[:0]
-    )
+    between = depths.stamps_ns[:-1] + np.diff(depths.stamps_ns) // 2
+    nearest = np.searchsorted(between, table.stamps_ns)
+    rows = np.flatnonzero(np.abs(depths.stamps_ns[nearest] - table.stamps_ns) <= to_ns(SYNC))
     if len(rows) < 2:
         raise InputError(f"{table.path}: has under two images within {SYNC:g} s of a depth image.")
-    if len(rows) < len(nearest):
-        _logger.warning(
-            "%d depth images have no colour image, and are left out.", len(nearest) - len(rows)
-        )
-    return rows, [_image_file(table, row, lens) for row in nearest[rows].tolist()]
+    if left_out := len(nearest) - len(rows):
+        _logger.warning("%d colour images have no depth image, and are left out.", left_out)
+    colours = [_Colour(int(table.stamps_ns[k]), _image_file(table, k, lens)) for k in rows.tolist()]
+    return nearest[rows], colours
 
 
 def _lens(root: Path) -> AnyLens:

@@ -174,7 +174,7 @@ def _travel_sigma(belief: Belief) -> float:
 
 
 def _residuals(T_imu_cam: Floats, view: TwoView, reach: float | None, states: Floats) -> Floats:
-    """With a `reach`, the travel across the direction is taken over that length, which is linear."""
+    """With a `reach`, the travel across the direction is divided by it, which is linear."""
     R, travel = motions(states, T_imu_cam)
     turned = so3.log_all(R @ view.R_key_cam.T)
     if view.direction is None:

@@ -7,7 +7,7 @@ from autonomy.arrays import Bytes, Floats, Floats32, Ints
 from autonomy.calibration import DepthCalibration
 from autonomy.estimation.directional.tracks import NONE, Tracks
 from autonomy.estimation.rgbd.features import FeatureMap, Points, points_of
-from autonomy.estimation.rgbd.registration import Fit, register
+from autonomy.estimation.rgbd.registration import Fit, Warp, register
 from autonomy.geometry import se3, so3
 from autonomy.geometry.rays import cross, lengths
 from autonomy.perception.places import descriptors_at, hamming
@@ -33,6 +33,7 @@ class RgbdOdometry:
         self.ids: Ints = np.empty(0, np.int64)
         """which are these."""
         self._pixels = np.empty((0, 2))
+        self._warp = Warp(camera.warp, np.eye(4)) if camera.warp else None
         self._readout_time, self._rng = camera.readout_time, stream(0, "rgbd")
 
     def follow(self, T_new_old: Floats) -> None:
@@ -58,7 +59,7 @@ class RgbdOdometry:
         return len(self.ids) >= MIN_FEATURES and len(np.unique(cells)) >= MIN_CELLS
 
     def locate(self, T_guess: Floats) -> Fit | None:
-        """By the features that it has tracked from the map, and if few, by those that look alike."""
+        """By the features that it has tracked from the map, and if few, by lookalikes."""
         fit = self._registered(self.map.slots_of(self.ids))
         if fit and fit.inliers.sum() >= TRACKED_SHARE * len(self.ids):
             return fit
@@ -78,6 +79,7 @@ class RgbdOdometry:
         self.map.tracks[slots[known]] = self.ids[known]
         self.map.refine(slots[known], seen.rows(known), descriptors[known])
         self.map.add(seen.rows(~known), descriptors[~known], self.ids[~known])
+        self._warp = self._warp and self._warp._replace(T_map_key=T_map_cam)
         return 1 - float(known.mean())
 
     def descriptors(self) -> Bytes:
@@ -90,7 +92,9 @@ class RgbdOdometry:
 
     def _registered(self, slots: Ints) -> Fit | None:
         paired = np.flatnonzero(slots != NONE)
-        fit = register(self.map.points.rows(slots[paired]), self.points.rows(paired), self._rng)
+        fit = register(
+            self.map.points.rows(slots[paired]), self.points.rows(paired), self._rng, self._warp
+        )
         if fit:
             self.map.tracks[slots[paired]] = np.where(fit.inliers, self.ids[paired], NONE)
         return fit

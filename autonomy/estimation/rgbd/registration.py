@@ -16,6 +16,8 @@ MIN_INLIERS, MIN_SHARE = 12, 0.25
 INLIER_GATE = 14.0
 """The χ² of three dimensions."""
 STEPS = 4
+EDGE = 0.5
+"""About the tangent of the angle at the edge of a depth image."""
 
 
 class Fit(NamedTuple):
@@ -25,7 +27,18 @@ class Fit(NamedTuple):
     inliers: Bools
 
 
-def register(mapped: Points, seen: Points, rng: np.random.Generator) -> Fit | None:
+class Warp(NamedTuple):
+    """An error of depth that is fixed to the image. It is marginalised from each solve."""
+
+    sigma: float
+    """1/m."""
+    T_map_key: Floats
+    """From where the map's features were last measured."""
+
+
+def register(
+    mapped: Points, seen: Points, rng: np.random.Generator, warp: Warp | None = None
+) -> Fit | None:
     """The rows of the two go together, but many pairs may be wrong."""
     count = len(seen.places)
     if count < MIN_INLIERS:
@@ -36,7 +49,7 @@ def register(mapped: Points, seen: Points, rng: np.random.Generator) -> Fit | No
     misses = lengths(seen.places @ R.mT + t[:, None] - mapped.places)
     misses /= TOLERANCE + TOLERANCE_SIGMAS * sigmas
     best = int(np.minimum(misses, 1).sum(axis=1).argmin())
-    fit = _icp(mapped, seen, se3.pose(R[best], t[best]), misses[best] < 1)
+    fit = _icp(mapped, seen, se3.pose(R[best], t[best]), misses[best] < 1, warp)
     return fit if fit and fit.inliers.mean() >= MIN_SHARE else None
 
 
@@ -55,20 +68,37 @@ def horn(targets: Floats, sources: Floats) -> tuple[Floats, Floats]:
     return R, middles[0] - np.matvec(R, middles[1])
 
 
-def _icp(mapped: Points, seen: Points, T: Floats, inliers: Bools) -> Fit | None:
+def _icp(mapped: Points, seen: Points, T: Floats, inliers: Bools, warp: Warp | None) -> Fit | None:
     """Eq. 4.8 with each pair's inverse covariance. The inliers are chosen anew after each step."""
     weights = np.linalg.inv(mapped.covariances + seen.moved(T).covariances)
+    bends = np.empty((len(weights), 3, 0))
+    if warp:
+        then = se3.apply(se3.inverse(warp.T_map_key), mapped.places)
+        bends = warp.sigma * (
+            T[:3, :3] @ _bends(seen.places) - warp.T_map_key[:3, :3] @ _bends(then)
+        )
+    terms = np.zeros(bends.shape[2])
+    prior = np.diag(np.append(np.full(6, 1e-3), terms + 1))
     for step in range(STEPS):
         arms = seen.places @ T[:3, :3].T
-        errors = arms + T[:3, 3] - mapped.places
+        errors = arms + bends @ terms + T[:3, 3] - mapped.places
         misfit = np.vecdot(errors, np.matvec(weights, errors))
         inliers = misfit < INLIER_GATE if step > 1 else inliers
         if inliers.sum() < MIN_INLIERS:
             return None
-        slopes = np.dstack([-so3.hat_all(arms), np.broadcast_to(np.eye(3), (len(arms), 3, 3))])
+        shifts = np.broadcast_to(np.eye(3), (len(arms), 3, 3))
+        slopes = np.dstack([-so3.hat_all(arms), shifts, bends])
         trust = inliers / (1 + (step > 0) * misfit / INLIER_GATE)
-        weighted = (trust[:, None, None] * weights @ slopes).reshape(-1, 6)
-        covariance = np.linalg.inv(weighted.T @ slopes.reshape(-1, 6) + 1e-3 * np.eye(6))
-        change = -covariance @ weighted.T @ errors.ravel()
-        T = se3.pose(so3.exp(change[:3]) @ T[:3, :3], T[:3, 3] + change[3:])
-    return Fit(T, covariance, inliers)
+        weighted = (trust[:, None, None] * weights @ slopes).reshape(-1, len(prior))
+        covariance = np.linalg.inv(weighted.T @ slopes.reshape(-1, len(prior)) + prior)
+        change = -covariance @ (weighted.T @ errors.ravel() + np.append(np.zeros(6), terms))
+        T = se3.pose(so3.exp(change[:3]) @ T[:3, :3], T[:3, 3] + change[3:6])
+        terms = terms + change[6:]
+    return Fit(T, covariance[:6, :6], inliers)
+
+
+def _bends(places: Floats) -> Floats:
+    """(n, 3, 9) how each point moves with each term of a cubic in 1 / depth over the image."""
+    x, y = np.clip((places[:, :2] / places[:, 2:]).T / EDGE, -1.5, 1.5)
+    terms = np.column_stack([x**i * y**j for i in range(4) for j in range(4 - i) if i + j])
+    return np.asarray((places * places[:, 2:])[:, :, None] * terms[:, None])

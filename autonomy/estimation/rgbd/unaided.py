@@ -29,9 +29,12 @@ class UnaidedRgbd(Unaided):
         has_depth = odometry.measure(message.depth, self._twist[:3])
         fit = odometry.locate(guess) if has_depth and self._has_begun else None
         if fit:
+            is_first = not self._twist.any()
             self._move_to(fit.T_map_cam, stamp_ns)
             # The rows are turned to one time again, now that the rate is known.
             odometry.measure(message.depth, self._twist[:3])
+            if is_first:  # The first frame's rows never were, so its map is dropped.
+                odometry.map = FeatureMap()
             fit = odometry.locate(fit.T_map_cam) or fit
             guess, self._covariance, self._aided_ns = fit.T_map_cam, fit.covariance, stamp_ns
         if self._has_begun:
