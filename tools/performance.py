@@ -21,6 +21,7 @@ from tools.pages import publish, table
 REPEATS = {"first-flight": 5, "mocap-circle": 5, "vins-figure-eight": 3, "laser-two-floors": 3}
 TARGETS = {
     "stereo-forest": "≥ 1",
+    "rgbd-dropout": "≥ 2",
     "first-flight": "≥ 1.5",
     "mocap-circle": "≥ 50",
     "vins-figure-eight": "≥ 1.5",
@@ -33,6 +34,17 @@ TARGETS = {
 MAPPING = ("laser-lab", "laser-maze", "laser-two-floors", "laser-three-floors", "vision-loop")
 EXPLORING = ("explore-room", "explore-building", "explore-floor")
 SEARCHING = ("ship-lit", "ship-dark", "ship-smoke", "ship-damaged")
+RGBD = ("rgbd-dropout", "rgbd-forest")
+TIMED_APART = (
+    "vins-",
+    "explore-",
+    "fusion-",
+    "stereo-",
+    "rgbd-",
+    "pid-",
+    "directional-",
+    "calibration-",
+)
 
 _HEADING = ["Scenario", "Flown, s", "× real time", "Target", "Command, s", "Peak memory, MB"]
 
@@ -53,9 +65,7 @@ def main() -> None:
     _time("first-flight"), _time("mocap-circle")  # These fill the usual cache.
 
     others = [name for name in sim.bundled("scenario") if name not in (*MAPPING, *ships.TRIALS)]
-    rows = [
-        _timed_row(name) for name in others if not name.startswith(("vins-", "explore-", "fusion-"))
-    ]
+    rows = [_timed_row(name) for name in others if not name.startswith(TIMED_APART)]
     rows.append(_row("`first-flight`, compiling", "", [cold]))
     publish("performance.md", "flights", table(_HEADING, rows))
     publish_vins()
@@ -64,6 +74,7 @@ def main() -> None:
     publish_fusion()
     publish_searching()
     publish_stereo()
+    publish_rgbd()
 
     frames, effects = rendering.tables()
     publish("performance.md", "frames", frames)
@@ -119,6 +130,11 @@ def publish_stereo() -> None:
         "stereo",
         table(_HEADING, map(_timed_row, ("stereo-forest", "stereo-lab"))),
     )
+
+
+def publish_rgbd() -> None:
+    _time("rgbd-dropout")  # It fills the cache.
+    publish("performance.md", "rgbd", table(_HEADING, map(_timed_row, RGBD)))
 
 
 def _timed_row(name: str) -> list[str]:

@@ -15,7 +15,7 @@ from autonomy.estimation import ESTIMATORS
 from autonomy.mission.steps import STEPS
 from sim.campaign.vary import Variation
 from sim.evaluation.metrics import METRICS
-from sim.scenario.schema import Check, Fault, Scenario, StackSpec
+from sim.scenario.schema import Check, CorrectionsSpec, Fault, Scenario, StackSpec
 from sim.sensors.fault_spec import READINGS
 from sim.sensors.spec import CalibrationError, Origin, SensorSpec
 from sim.starts.spec import Carried, PathSpec, StartSpec

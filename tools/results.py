@@ -6,15 +6,13 @@ prints.
 
 import argparse
 import os
-import statistics
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from evo.core import metrics, sync
@@ -28,37 +26,18 @@ from tools import (
     fusion,
     gps_logs,
     laser_logs,
+    map_joining,
     middlebury,
     minimum_snap,
     pose_graphs,
+    rgbd,
     ships,
     stereo,
 )
+from tools.flights import SEEDS, check_rows, flights_table, fly
 from tools.pages import publish, table
 
-SEEDS = range(1, 11)
-LONG_SEEDS = {"explore-floor": 4, "explore-building": 5, "explore-ship": 5, "fusion-campus": 4}
-"""These are flown on only so many."""
-GROUPS = ("flights", "vins", "slam", "explore", "fusion")
-SOURCE_FIGURES = {
-    ("explore-floor", "coverage_percent"): "99.7",
-    ("explore-floor", "duration_s"): "2178",
-    ("explore-building", "coverage_percent"): "98.6",
-    ("explore-building", "duration_s"): "731",
-    ("fusion-aggressive", "body_velocity_error_sigma_m_s"): "0.10, 0.12, 0.08",
-    ("laser-lab", "position_error_sigma_m"): "0.025, 0.032, 0.007",
-    ("laser-lab", "attitude_error_sigma_deg"): "0.55, in yaw",
-    ("laser-two-floors", "return_error_m"): "a few cm",
-    ("vision-hover", "position_error_sigma_m"): "0.006, 0.034, 0.010",
-    ("vision-hover", "tracking_error_sigma_m"): "0.031, 0.053, 0.027",
-    ("vision-figure-eight", "velocity_error_sigma_m_s"): "0.11, 0.13, 0.09",
-    ("vision-sprint", "final_error_m"): "0.59",
-    ("vins-hover", "position_error_sigma_m"): "0.010, 0.012, 0.008",
-    ("vins-figure-eight", "final_error_m"): "0.16",
-    ("vins-figure-eight", "final_yaw_error_deg"): "1.2",
-    ("vins-figure-eight", "velocity_error_sigma_m_s"): "0.063",
-    ("vins-hallway", "drift_percent"): "0.78, 1.08",
-}
+GROUPS = ("flights", "vins", "slam", "explore", "fusion", "rgbd")
 RESTING_ROWS = 150
 """The last 1.5 s of the EuRoC data, in which the rig stands still."""
 BLINDED = {"faults": [{"sensor": s, "kind": "blackout", "start": 6} for s in ("cam0", "cam1")]}
@@ -76,7 +55,7 @@ def main() -> None:
         if options.scenarios or options.seeds:
             seeds = range(options.seeds[0], options.seeds[1] + 1) if options.seeds else None
             everything = [name for group in GROUPS for name in _flown(group)]
-            print(_flights(pool, options.scenarios or everything, seeds))
+            print(flights_table(pool, options.scenarios or everything, seeds))
             return
         for name in options.only:
             if text := TABLES[name](pool):
@@ -92,19 +71,15 @@ def _flown(group: str) -> list[str]:
 
 
 def _group(name: str) -> str:
+    """One that is not in `GROUPS` has tables of its own."""
     if name.startswith("laser-") or name == "vision-loop":
         return "slam"
     family = name.partition("-")[0]
+    if family in ("pid", "directional"):
+        return "rgbd"
+    if family in ("stereo", "calibration"):
+        return family
     return family if family in GROUPS else "flights"
-
-
-def _flights(pool: Executor, names: list[str], seeds: range | None = None) -> str:
-    flights = {
-        name: pool.map(partial(_fly, name, {}), seeds or SEEDS[: LONG_SEEDS.get(name)])
-        for name in names
-    }
-    rows = [row for name, runs in flights.items() for row in _rows(name, list(runs))]
-    return table(["Scenario", "Figure", "Target", "Median", "Worst", "Source"], rows)
 
 
 def _honesty(pool: Executor) -> str:
@@ -119,8 +94,8 @@ def _honesty(pool: Executor) -> str:
 
 def _one_way(pool: Executor) -> str:
     off = {"stack.estimator_options.two_way_marginalization": False}
-    runs = list(pool.map(partial(_fly, "vins-hover", off), SEEDS))
-    rows = [row[1:5] for row in _rows("vins-hover", runs)]
+    runs = list(pool.map(partial(fly, "vins-hover", off), SEEDS))
+    rows = [row[1:5] for row in check_rows("vins-hover", runs)]
     return table(
         ["`vins-hover` with two-way marginalization off", "Target", "Median", "Worst"], rows
     )
@@ -128,40 +103,13 @@ def _one_way(pool: Executor) -> str:
 
 def _laser_hover(pool: Executor) -> str:
     hover = {"mission": ["takeoff", {"hover": {"duration": 30}}, "land"]}
-    runs = list(pool.map(partial(_fly, "laser-lab", hover), SEEDS))
-    rows = [row[1:5] for row in _rows("laser-lab", runs)]
+    runs = list(pool.map(partial(fly, "laser-lab", hover), SEEDS))
+    rows = [row[1:5] for row in check_rows("laser-lab", runs)]
     return table(["`laser-lab` with only a hover of 30 s", "Target", "Median", "Worst"], rows)
 
 
-def _fly(name: str, overrides: dict[str, Any], seed: int) -> sim.Summary:
-    with tempfile.TemporaryDirectory() as folder:
-        summary = sim.run(name, folder, seed=seed, overrides=overrides)
-    values = ", ".join(f"{key} {check.value}" for key, check in summary.checks.items())
-    print(f"{name} {seed}: {summary.outcome}, {values}", flush=True)
-    return summary
-
-
-def _rows(name: str, runs: list[sim.Summary]) -> Iterator[list[str]]:
-    passed = f"{sum(run.passed for run in runs)} of {len(runs)}"
-    yield [f"`{name}`", "Seeds that pass", "all", "", passed, ""]
-    for metric, check in runs[0].checks.items():
-        values = [run.metrics.get(metric, float("nan")) for run in runs]
-        target, worst = (
-            (f"≥ {check.min:g}", min) if check.max is None else (f"≤ {check.max:g}", max)
-        )
-        figures = [_rounded(figure(values)) for figure in (statistics.median, worst)]
-        if check.min is not None and check.max is not None:
-            target = f"{check.min:g}–{check.max:g}"
-            figures[1] = f"{_rounded(min(values))}–{_rounded(max(values))}"
-        yield ["", f"`{metric}`", target, *figures, SOURCE_FIGURES.get((name, metric), "")]
-
-
-def _rounded(value: float) -> str:
-    return f"{value:.0f}" if abs(value) > 999 else f"{value:.3g}"
-
-
 def _blinded(seed: int) -> str:
-    return _fly("first-flight", BLINDED, seed).outcome
+    return fly("first-flight", BLINDED, seed).outcome
 
 
 def _replays_exactly(seed: int) -> bool:
@@ -222,18 +170,18 @@ def ate_by_evo(folder: Path) -> float:
 
 
 TABLES: dict[str, Callable[[Executor], str]] = {
-    "flights": lambda pool: _flights(pool, _flown("flights")),
+    "flights": lambda pool: flights_table(pool, _flown("flights")),
     "honesty": _honesty,
-    "vins": lambda pool: _flights(pool, _flown("vins")),
-    "slam": lambda pool: _flights(pool, _flown("slam")),
+    "vins": lambda pool: flights_table(pool, _flown("vins")),
+    "slam": lambda pool: flights_table(pool, _flown("slam")),
     "laser-hover": _laser_hover,
     "maze": lambda _: campaigns.maze(),
     "laser-logs": lambda _: laser_logs.table() if os.environ.get("QUADLOOP_DATA") else "",
     "pose-graphs": lambda _: pose_graphs.table() if os.environ.get("QUADLOOP_DATA") else "",
-    "explore": lambda pool: _flights(pool, _flown("explore")),
+    "explore": lambda pool: flights_table(pool, _flown("explore")),
     "explorers": exploration.methods,
     "frontiers": lambda _: frontiers.table(),
-    "fusion": lambda pool: _flights(pool, _flown("fusion")),
+    "fusion": lambda pool: flights_table(pool, _flown("fusion")),
     "alone": fusion.alone,
     "fusion-trials": lambda _: fusion.campaigns(),
     "growth": fusion.growth,
@@ -247,6 +195,14 @@ TABLES: dict[str, Callable[[Executor], str]] = {
     "ablation": stereo.ablation,
     "patch-euroc": lambda _: stereo.euroc(),
     "middlebury": lambda _: middlebury.measure(),
+    "rgbd": lambda pool: flights_table(pool, _flown("rgbd")),
+    "constraint": rgbd.constraint,
+    "controllers": rgbd.controllers,
+    "calibration": rgbd.calibration,
+    "joining": lambda _: map_joining.measure(),
+    "minima": lambda _: map_joining.minima(),
+    "tum-colour": lambda _: rgbd.tum(),
+    "directional-euroc": lambda _: rgbd.euroc(),
     "one-way": _one_way,
     "campaigns": lambda _: campaigns.measure(),
     "snap": lambda _: _snap(),

@@ -106,7 +106,6 @@ class _Deliveries:
                 continue
             if (colour := read_image(self.colours[k].file, cv2.IMREAD_COLOR_RGB)) is None:
                 raise damaged_image(self.colours[k].file, COLOUR_FILE)
-            # The benchmark set its truth's clock by the colour images, so theirs need no shift.
             yield Delivery(stamp_ns, DepthImage(SENSOR, stamp_ns, depth, colour))
 
 

@@ -34,6 +34,16 @@ def test_depths_are_in_metres_and_zero_is_no_reading(folder, caplog):
     assert recording.calibration.sensors["depth0"].lens == KINECT and "no camchain" in caplog.text
 
 
+def test_each_colour_image_takes_the_nearest_depth(folder, caplog):
+    cv2.imwrite(str(folder / "red.png"), np.full((480, 640, 3), (0, 0, 255), np.uint8))
+    stamps = ("1305031229.49", "1305031229.54", "1305031229.6")
+    (folder / "rgb.txt").write_text("".join(f"{stamp} red.png\n" for stamp in stamps))
+    first, second = (message for _, message in read_tum_rgbd(folder, in_colour=True).deliveries)
+    assert (first.stamp_ns, second.stamp_ns) == (1305031229490000000, 1305031229540000000)
+    assert first.colour[0, 0].tolist() == [255, 0, 0] and first.depth[5, 5] == 1.5
+    assert "1 colour images have no depth image" in caplog.text
+
+
 def test_a_camera_chain_gives_the_lens(folder):
     (folder / "camchain.yaml").write_text(CHAIN)
     lens = read_tum_rgbd(folder).calibration.sensors["depth0"].lens
