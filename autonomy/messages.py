@@ -110,7 +110,7 @@ class GpsFix(NamedTuple):
     altitude: float
     """m above the WGS 84 ellipsoid."""
     velocity: Floats
-    """(3,) m/s east, north, up."""
+    """(3,) m/s east, north, up; NaN from a receiver that gives none."""
     horizontal_sigma: float
     """The receiver's own claim for each level axis, m. It knows nothing of multipath."""
     vertical_sigma: float

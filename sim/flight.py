@@ -6,11 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from autonomy.calibration import Calibration, Start
-from autonomy.control import CONTROLLERS, Airframe
-from autonomy.estimation import ESTIMATORS, UnsuitableSensors
-from autonomy.geometry import quat, vec3
-from autonomy.geometry.geodesy import Place
+from autonomy.calibration import Calibration
+from autonomy.control import Airframe
+from autonomy.geometry import vec3
 from autonomy.messages import Message, to_ns
 from autonomy.mission.orders import MOTORS_OFF
 from autonomy.mission.steps import Takeoff, UnflyableStep
@@ -21,15 +19,13 @@ from sim.evaluation.metrics import divergence
 from sim.formats.recording import Recorder
 from sim.log import Log
 from sim.logbook import Logbook
+from sim.plant import Plant
 from sim.render.renderer import Renderer
 from sim.scenario.schema import Scenario
-from sim.sensors.interface import Surroundings
-from sim.sensors.suite import SensorSuite
-from sim.starts.placing import place
+from sim.scenario.stack import own_code_as_input
 from sim.summary import Ending
 from sim.survey import prior_map
 from sim.vehicle import dynamics
-from sim.vehicle.conditions import Conditions
 from sim.vehicle.hull import hull_of
 from sim.world.scene import Scene
 
@@ -40,7 +36,7 @@ DRAG_DOUBT = 5.0
 _TICKS = POSITION_PERIOD_NS // ATTITUDE_PERIOD_NS
 
 
-class Flight:
+class Flight(Plant):
     """One vehicle with its stack. Raises `InputError` if the scenario cannot be flown."""
 
     def step(self) -> Ending | None:
@@ -48,7 +44,7 @@ class Flight:
         vehicle, conditions, sensors, stack = (
             self.vehicle,
             self.conditions,
-            self._sensors,
+            self.sensors,
             self.stack,
         )
         state_at, corrections = vehicle.state_at, self._corrections
@@ -70,39 +66,28 @@ class Flight:
         return None
 
     def __init__(self, scenario: Scenario, scene: Scene) -> None:
-        renderer = Renderer(scene)
-        self.vehicle = place(
-            scenario.start, scenario.vehicle, scene, renderer.geometry, scenario.seed
-        )
-        self.conditions = Conditions(self.vehicle, scenario.wind, scenario.faults, scenario.seed)
-        around = Surroundings(renderer, scenario.vehicle, scenario.origin, self.conditions.battery)
+        super().__init__(scenario, Renderer(scene))
         self.recorder: Recorder | None = None
         self.listener: Callable[[Message], None] | None = None
         """It is shown each message that the stack receives."""
         self.observed_ns = 0
         """The last time that was logged."""
-        self._sensors = SensorSuite(scenario.sensors, scenario.faults, around, scenario.seed)
         self._logbook = Logbook(sorted(scenario.sensors))
         self._limit_ns = to_ns(scenario.time_limit)
         self._position, self._path = vec3.load(self.vehicle.state, dynamics.POSITION), 0.0
         self._climbing_from: float | None = None
-        heading = quat.yaw(quat.load(self.vehicle.state, dynamics.ATTITUDE))
-        release_ns = self.vehicle.release_ns
-        self.calibration = Calibration(
-            sensors=self._sensors.calibrations(scenario.calibration_error),
-            start=Start(position=self._position, yaw=heading, at_rest=release_ns is None),
-            origin=Place(**scenario.origin.model_dump(include=set(Place.model_fields))),
-            prior_map=prior_map(scenario.prior_map, scenario.world, scenario.seed),
-        )
-        prior = self.calibration.prior_map
+        prior = prior_map(scenario.prior_map, scenario.world, scenario.seed)
+        self.calibration = self.calibration.model_copy(update={"prior_map": prior})
         if prior and (objection := prior.objection(np.array(self._position))):
             raise InputError(f"start: {objection}; the map must be in the world frame")
         self._corrections = scenario.stack.corrections
-        self.stack = _stack(scenario, scenario.stack.told(self.calibration), release_ns)
+        self.stack = _stack(
+            scenario, scenario.stack.told(self.calibration), self.vehicle.release_ns
+        )
 
     def log(self) -> Log:
         atlas = self.stack.mapping.finish() if self.stack.mapping else None
-        faults = self._sensors.events(self.observed_ns) + self.conditions.events(self.observed_ns)
+        faults = self.sensors.events(self.observed_ns) + self.conditions.events(self.observed_ns)
         events = self.stack.events + self.vehicle.events + faults
         log = self._logbook.log(events, self.stack.estimator)
         search = self.stack.eyes.lookout.record() if self.stack.eyes else None
@@ -155,17 +140,14 @@ class Flight:
 
 
 def _stack(scenario: Scenario, calibration: Calibration, release_ns: float | None) -> Stack:
-    try:
-        options = scenario.stack.estimator_options
-        estimator = ESTIMATORS[scenario.stack.estimator](calibration, **options)
-    except UnsuitableSensors as error:
-        raise InputError(f"sensors: the estimator {scenario.stack.estimator} {error}") from None
+    estimator = scenario.stack.make_estimator(calibration)
     airframe = _told_airframe(scenario)
-    controller = CONTROLLERS[scenario.stack.controller](airframe)
+    controller = scenario.stack.make_controller(airframe)
     mapping = scenario.stack.mapping(calibration, scenario.navigates, estimator)
     try:
         parts = (estimator, controller, scenario.mission, airframe, calibration)
-        return Stack(*parts, release_ns, mapping, to_ns(scenario.time_limit))
+        with own_code_as_input():
+            return Stack(*parts, release_ns, mapping, to_ns(scenario.time_limit))
     except UnflyableStep as error:
         raise InputError(str(error)) from None
 

@@ -1,7 +1,9 @@
 """An estimator on a recorded run or a real data set."""
 
+import logging
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from autonomy.calibration import ImuCalibration
-from autonomy.estimation import ESTIMATORS, UnsuitableSensors
+from autonomy.estimation import ESTIMATORS
 from autonomy.messages import NS_PER_S, to_ns
-from autonomy.settings import unknown
+from autonomy.plugins.loading import checked, short
 from autonomy.stack import POSITION_PERIOD_NS
 from sim.errors import InputError
 from sim.evaluation.errors import align, transform
@@ -22,12 +24,14 @@ from sim.formats.run_folder import SCENARIO_FILE, RunFolder
 from sim.log import Log, Recording
 from sim.logbook import Logbook
 from sim.scenario.loader import load_scenario, overridden_stack
-from sim.scenario.schema import Scenario, StackSpec
+from sim.scenario.schema import Scenario
+from sim.scenario.stack import StackSpec
 from sim.stepping import Progress, interrupt_deferred, step_to_the_end
 from sim.summary import Ending, Summary
 from sim.survey import prior_map
 from sim.world.build import build_world
 from sim.world.preview import preview_mesh
+from sim.world.scene import Scene
 
 MAX_UNAIDED_SHARE = 0.5
 """A replay has lost its estimate if it rests on the IMU alone for more of its time than this."""
@@ -41,66 +45,107 @@ def replay(
     estimator: str | None = None,
     start: float = 0.0,
     overrides: Mapping[str, Any] | None = None,
+    calibration: Sequence[str | Path] = (),
     progress: Progress | None = None,
 ) -> Summary:
     """Feed `data`, a recorded run or a data set, to an estimator, and write `out`.
 
-    The estimator is by default the one that flew; else `fisheye-stereo`, `laser` for a CARMEN log,
-    `depth` for TUM RGB-D, or `fusion` where there is GPS. The first `start` seconds are left out.
-    `overrides` maps dotted keys under `stack` to values.
+    The estimator is by default the one that flew, and else one that suits the sensors. The first
+    `start` seconds are left out. `overrides` maps dotted keys under `stack` to values, and the
+    `calibration` files take the place of the data's own.
     """
-    data = Path(data)
-    recording, scenario = _open(data, Path(out), in_colour=estimator == "rgbd-inertial")
-    try:
-        stack, navigating = _stack(estimator, recording, scenario)
-        stack = overridden_stack(stack, overrides) if overrides else stack
-        scenario = (
-            scenario and scenario.model_copy(update={"stack": stack}) if overrides else scenario
-        )
-        if scenario and scenario.prior_map:
-            prior = prior_map(scenario.prior_map, scenario.world, scenario.seed)
-            told = recording.calibration.model_copy(update={"prior_map": prior})
-            recording = replace(recording, calibration=told)
-        playback = Playback(recording, stack, start, navigating)
-    except InputError as error:
-        raise InputError(f"{data}: {error}") from None
-    folder = RunFolder(out)
-    if scenario:
-        folder.write_inputs(scenario, recording.calibration.prior_map)
+    return Replay(Path(data), estimator, start, overrides, calibration).run(Path(out), progress)
 
-    def report() -> None:
-        if progress:
-            progress(playback.share_done, f"{playback.elapsed_s:.0f} s replayed")
 
-    with interrupt_deferred(folder.path) as interrupt:
-        ending, wall_time_s = step_to_the_end(playback.step, report, interrupt)
-        log = playback.log()
-        scene = build_world(scenario.world, scenario.seed) if scenario and log.truth else None
-        metrics = measure(log) | (
-            measure_map(log, scene) if scene and scenario and not scenario.starts_mapped else {}
-        )
-        if not recording.calibration.of_type(ImuCalibration):
+class Replay:
+    """It raises `InputError` for all that can be known before it is run."""
+
+    def __init__(
+        self,
+        data: Path,
+        estimator: str | None,
+        start: float,
+        overrides: Mapping[str, Any] | None,
+        calibration: Sequence[str | Path],
+    ) -> None:
+        files = [calibration] if isinstance(calibration, str | Path) else calibration
+        recording, self._source = open_data(data, estimator == "rgbd-inertial", files)
+        stored = self._source / SCENARIO_FILE if self._source else None
+        scenario = load_scenario(stored.absolute()) if stored and stored.is_file() else None
+        try:
+            stack, navigating = _stack(estimator, recording, scenario)
+            if overrides:
+                stack = overridden_stack(stack, overrides)
+                scenario = scenario and scenario.model_copy(update={"stack": stack})
+            if scenario and scenario.prior_map:
+                prior = prior_map(scenario.prior_map, scenario.world, scenario.seed)
+                told = recording.calibration.model_copy(update={"prior_map": prior})
+                recording = replace(recording, calibration=told)
+            self._playback = Playback(recording, stack, start, navigating)
+        except InputError as error:
+            raise InputError(f"{data}: {error}") from None
+        self._name, self._estimator = data.resolve().name, short(stack.estimator)
+        self._told, self._scenario = recording.calibration, scenario
+
+    def check_spares(self, out: Path) -> None:
+        if self._source and out.exists() and out.samefile(self._source):
+            raise InputError(
+                f"{out}: holds the recording itself. Choose another folder with --out."
+            )
+
+    def run(self, out: Path, progress: Progress | None) -> Summary:
+        self.check_spares(out)
+        playback, scenario, folder = self._playback, self._scenario, RunFolder(out)
+        if scenario:
+            folder.write_inputs(scenario, self._told.prior_map)
+
+        def report() -> None:
+            if progress:
+                progress(playback.share_done, f"{playback.elapsed_s:.0f} s replayed")
+
+        with interrupt_deferred(folder.path) as interrupt:
+            ending, wall_time_s = step_to_the_end(playback.step, report, interrupt)
+            log = playback.log()
+            scene = _scene(scenario) if scenario and log.truth else None
+            summary = self._summarise(log, scene, ending, wall_time_s)
+            preview = preview_mesh(scene, log.truth.position) if scene and log.truth else None
+            folder.finish(summary, log, preview)
+        return summary
+
+    def _summarise(
+        self, log: Log, scene: Scene | None, ending: Ending, wall_time_s: float
+    ) -> Summary:
+        scenario, metrics = self._scenario, measure(log)
+        if scene and scenario and not scenario.starts_mapped:
+            metrics |= measure_map(log, scene)
+        if not self._told.of_type(ImuCalibration):
             metrics.pop("init_gravity_error_deg", None)
         if ending.outcome == "completed" and "ate_m" in metrics:
             off = metrics.get("final_error_m", metrics["ate_m"])
             ending = divergence(off, metrics["distance_m"]) or ending
-        summary = Summary(
-            name=f"replay of {data.resolve().name}",
+        return Summary(
+            name=f"replay of {self._name}",
             description=scenario.description if scenario else "",
-            estimator=stack.estimator,
+            estimator=self._estimator,
             passed=ending.outcome == "completed",
             outcome=ending.outcome,
             reason=ending.reason,
+            traceback=ending.traceback,
             seed=scenario.seed if scenario else None,
-            sim_time_s=playback.elapsed_s,
+            sim_time_s=self._playback.elapsed_s,
             wall_time_s=wall_time_s,
-            sensors_used={n: s.type for n, s in sorted(recording.calibration.sensors.items())},
+            sensors_used={name: s.type for name, s in sorted(self._told.sensors.items())},
             metrics=metrics,
             checks={},
         )
-        preview = preview_mesh(scene, log.truth.position) if scene and log.truth else None
-        folder.finish(summary, log, preview)
-    return summary
+
+
+def _scene(scenario: Scenario) -> Scene | None:
+    try:
+        return build_world(scenario.world, scenario.seed)
+    except InputError as error:
+        logging.getLogger(__name__).warning("The report goes without the world: %s", error)
+        return None
 
 
 class Playback:
@@ -119,11 +164,7 @@ class Playback:
         self._calibration, self._corrections = stack.told(recording.calibration), stack.corrections
         if start > 0:
             self._calibration = self._calibration.model_copy(update={"start": None})
-        try:
-            build = ESTIMATORS[stack.estimator]
-            self._estimator = build(self._calibration, **stack.estimator_options)
-        except UnsuitableSensors as error:
-            raise InputError(f"the estimator {stack.estimator} {error}") from None
+        self._estimator = stack.make_estimator(self._calibration)
         self.mapping = stack.mapping(self._calibration, navigating, self._estimator)
         self._inertial = bool(self._calibration.of_type(ImuCalibration))
         self._first_ns = self.now_ns = recording.first_ns + to_ns(start)
@@ -198,24 +239,20 @@ def _stack(
     estimator: str | None, recording: Recording, scenario: Scenario | None
 ) -> tuple[StackSpec, bool]:
     """The parts to run, and whether a mission needed a map. Another estimator has its defaults."""
+    try:
+        estimator = estimator and checked("estimator", ESTIMATORS, estimator)
+    except ValueError as error:
+        raise InputError(f"--estimator: {error}") from None
     if scenario and estimator in (None, scenario.stack.estimator):
         return scenario.stack, scenario.navigates
-    if estimator is None:
-        kinds = {sensor.type for sensor in recording.calibration.sensors.values()}
-        estimator = "laser" if "laser" in kinds and "camera" not in kinds else StackSpec().estimator
-        estimator = "fusion" if "gps" in kinds else estimator
-        estimator = "depth" if kinds == {"depth"} else estimator
-    if estimator not in ESTIMATORS:
-        raise InputError(unknown("estimator", estimator, ESTIMATORS))
     corrections = scenario.stack.corrections if scenario else None
-    return StackSpec(estimator=estimator, corrections=corrections), False
+    return StackSpec(estimator=estimator or _suited(recording), corrections=corrections), False
 
 
-def _open(data: Path, out: Path, in_colour: bool) -> tuple[Recording, Scenario | None]:
-    recording, folder = open_data(data, in_colour)
-    if folder is None:
-        return recording, None
-    if out.exists() and out.samefile(folder):
-        raise InputError(f"{out}: holds the recording itself. Choose another folder with --out.")
-    scenario_path = folder / SCENARIO_FILE
-    return recording, load_scenario(scenario_path.absolute()) if scenario_path.is_file() else None
+def _suited(recording: Recording) -> str:
+    kinds = Counter(sensor.type for sensor in recording.calibration.sensors.values())
+    if kinds["gps"]:
+        return "fusion"
+    if kinds["camera"]:
+        return "fisheye-stereo" if kinds["camera"] > 1 else "mono-vins"
+    return "laser" if kinds["laser"] else "depth" if kinds["depth"] else StackSpec().estimator

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from autonomy.messages import NS_PER_S
+from autonomy.plugins.loading import short
 from sim.errors import InputError
 from sim.evaluation.exploration import coverage_curves, measure_coverage
 from sim.evaluation.initialization import curves
@@ -18,7 +19,8 @@ from sim.flight import Flight
 from sim.formats.recording import Recorder
 from sim.formats.run_folder import RunFolder, check_survives
 from sim.log import Log
-from sim.scenario.loader import load_scenario
+from sim.result import Result, result_of
+from sim.scenario.loader import load_scenario, source_of
 from sim.scenario.schema import Check, Scenario
 from sim.stepping import Progress, interrupt_deferred, step_to_the_end
 from sim.summary import CheckResult, Ending, Summary
@@ -28,7 +30,7 @@ from sim.world.scene import Scene
 
 
 def run(
-    scenario: str | Path,
+    scenario: str | Path | Scenario,
     out: str | Path,
     *,
     seed: int | None = None,
@@ -41,12 +43,7 @@ def run(
     `overrides` maps dotted keys to values. Bad input raises `InputError` before `out` is touched.
     Ctrl-C writes what was flown, and then raises `KeyboardInterrupt`.
     """
-    spec = load_scenario(scenario, overrides, seed)
-    try:
-        scene = build_world(spec.world, spec.seed)
-        flight = WatchedFlight(spec, scene)
-    except InputError as error:
-        raise InputError(f"{scenario}: {error}") from None
+    spec, scene, flight = _prepare(scenario, overrides, seed)
     if spec.prior_map and spec.prior_map.file:
         check_survives(Path(spec.prior_map.file), Path(out))
     folder = RunFolder(out)
@@ -66,14 +63,41 @@ def run(
             if flight.recorder:
                 flight.recorder.close(flight.observed_ns)
         log = flight.log()
-        summary = _summarise(Path(scenario).stem, spec, scene, flight, log, ending, wall_time_s)
+        summary = _summarise(
+            Path(source_of(scenario)).stem, spec, scene, flight, log, ending, wall_time_s
+        )
         summary = _with_curves(summary, log)
         folder.finish(summary, log, preview_mesh(scene, log.truth.position) if log.truth else None)
     return summary
 
 
-def fly(scenario: Scenario, name: str, with_curves: bool = True) -> Summary:
-    """The flight that `run` makes, with no folder. Raises `InputError` if it cannot be flown."""
+def fly(
+    scenario: str | Path | Scenario,
+    *,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Result:
+    """The flight that `run` makes, as arrays and with no folder."""
+    spec, scene, flight = _prepare(scenario, overrides, seed)
+    ending, wall_time_s = step_to_the_end(flight.step, lambda: None, threading.Event())
+    log, name = flight.log(), Path(source_of(scenario)).stem
+    summary = _summarise(name, spec, scene, flight, log, ending, wall_time_s)
+    return result_of(_with_curves(summary, log), log)
+
+
+def _prepare(
+    scenario: str | Path | Scenario, overrides: Mapping[str, Any] | None, seed: int | None
+) -> tuple[Scenario, Scene, WatchedFlight]:
+    spec = load_scenario(scenario, overrides, seed)
+    try:
+        scene = build_world(spec.world, spec.seed)
+        return spec, scene, WatchedFlight(spec, scene)
+    except InputError as error:
+        raise InputError(f"{source_of(scenario)}: {error}") from None
+
+
+def fly_trial(scenario: Scenario, name: str, with_curves: bool = True) -> Summary:
+    """Likewise, for its summary alone. Raises `InputError` if it cannot be flown."""
     scene = build_world(scenario.world, scenario.seed)
     flight = WatchedFlight(scenario, scene)
     ending, wall_time_s = step_to_the_end(flight.step, lambda: None, threading.Event())
@@ -101,10 +125,11 @@ def _summarise(
     return Summary(
         name=name,
         description=spec.description,
-        estimator=spec.stack.estimator,
+        estimator=short(spec.stack.estimator),
         passed=ending.outcome == "completed" and all(check.passed for check in checks.values()),
         outcome=ending.outcome,
         reason=ending.reason,
+        traceback=ending.traceback,
         seed=spec.seed,
         sim_time_s=duration_s,
         wall_time_s=wall_time_s,

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from numba.core import event
 
+from autonomy.plugins.loading import OwnCodeError
 from sim.errors import InputError
 from sim.summary import Ending
 
@@ -39,6 +40,8 @@ def step_to_the_end(
                     report()
     except InputError:
         raise
+    except OwnCodeError as error:
+        ending = Ending("error", str(error), error.traceback)
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{Path(place.filename).name}, line {place.lineno}"

@@ -20,6 +20,7 @@ Outcome = Literal[
 class Ending(NamedTuple):
     outcome: Outcome
     reason: str = ""
+    traceback: str = ""
 
 
 class CheckResult(BaseModel, frozen=True):
@@ -40,6 +41,8 @@ class Summary(BaseModel, frozen=True):
     outcome: Outcome
     reason: str = ""
     """Why a run did not complete."""
+    traceback: str = ""
+    """Of an exception in a user's own code."""
     seed: int | None
     """None for a real data set."""
     sim_time_s: float

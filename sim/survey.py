@@ -11,7 +11,7 @@ from autonomy.mapping.prior import MAX_VOXELS, PriorMap, check_extent
 from autonomy.settings import Number, Settings
 from autonomy.streams import stream
 from sim.errors import InputError
-from sim.world.spec import Custom, Ship, WorldSpec
+from sim.world.spec import Custom, Imported, Ship, WorldSpec
 
 SURVEY_RESOLUTION = 0.04
 POINTS_PER_FACE = 2.0
@@ -72,12 +72,19 @@ def _survey(spec: PriorMapSpec, world: WorldSpec, seed: int) -> PriorMap:
     from sim.world.build import build_world
 
     rng, side = stream(seed, "survey"), spec.resolution or SURVEY_RESOLUTION
-    triangles = build_world(_as_surveyed(world), seed).triangles.astype(float)
+    scene = build_world(_as_surveyed(world), seed)
+    triangles = scene.triangles.astype(float)
     if isinstance(world, Custom):
         reach = [np.abs(box.centre).max() + max(box.size) for box in world.boxes]
         reach += [np.abs(cylinder.ends).max() for cylinder in world.cylinders]
         limit = float(max(reach, default=0)) + GROUND_MARGIN
         triangles = triangles[np.abs(triangles).max(axis=(1, 2)) <= limit]
+    elif isinstance(world, Imported) and scene.site:
+        low, high = np.transpose(scene.site)
+        limit = float((high - low).max()) / 2 + GROUND_MARGIN
+        triangles = triangles[
+            np.abs(triangles[..., :2] - (low + high) / 2).max(axis=(1, 2)) <= limit
+        ]
     check_extent(np.ptp(triangles.reshape(-1, 3), axis=0), side)
     points = _scattered_over(triangles, POINTS_PER_FACE / side**2, rng)
     points += spec.drift * _waves(points, rng) + spec.noise * rng.standard_normal(points.shape)

@@ -12,7 +12,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 def example(page, language, index=0):
     text = (ROOT / page).read_text(encoding="utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)[index]
+    blocks = re.findall(r"```(\w*)\n(.*?)```", text, re.DOTALL)
+    return [code for its, code in blocks if its == language][index]
 
 
 def test_the_scenario_reference_is_up_to_date():
@@ -32,7 +33,7 @@ def test_the_example_scenarios_pass(index, tmp_path):
     assert sim.run(tmp_path / "square.yaml", tmp_path / "run").passed
 
 
-def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec(example("docs/scenarios.md", "python"))
-    assert capsys.readouterr().out.startswith("completed 0.0")
+@pytest.mark.parametrize("index, printed", [(0, "completed 0.0"), (1, "1.5 0\n"), (2, "1.0\n")])
+def test_the_python_examples_run(index, printed, capsys):
+    exec(example("docs/python.md", "python", index), {})
+    assert capsys.readouterr().out.startswith(printed)

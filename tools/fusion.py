@@ -12,7 +12,7 @@ from autonomy.calibration import Calibration
 from autonomy.estimation import ESTIMATORS
 from autonomy.messages import NS_PER_S, Imu, Message
 from sim.flight import Flight
-from sim.running import fly
+from sim.running import fly_trial
 from sim.scenario.loader import load_scenario
 from sim.world.build import build_world
 from tools.campaigns import TRIALS, passed
@@ -73,7 +73,7 @@ def _without(*sensors: str) -> dict[str, Any]:
 
 def _flown_on(aid: str) -> list[object]:
     others = [name for other, names in AIDS.items() if other != aid for name in names]
-    summary = fly(load_scenario("fusion-campus", _without(*others), 1), "fusion-campus")
+    summary = fly_trial(load_scenario("fusion-campus", _without(*others), 1), "fusion-campus")
     figures = (f"{summary.metrics[name]:.0f}" for name in ("duration_s", "distance_m"))
     return [aid, f"`{summary.outcome}`", *figures]
 

@@ -17,7 +17,7 @@ from sim.evaluation.usage import in_use
 from sim.formats.euroc import read_euroc
 from sim.log import Log, Recording
 from sim.replaying import Playback
-from sim.scenario.schema import StackSpec
+from sim.scenario.stack import StackSpec
 from tools import pages
 
 CYCLE_S, WITHHELD_S = 30, 8

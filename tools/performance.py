@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import sim
 from sim.formats.run_folder import read_summary
-from tools import local_planning, minimum_snap, rendering, ships
+from tools import local_planning, minimum_snap, own_files, rendering, ships
 from tools.pages import publish, table
 
 REPEATS = {"first-flight": 5, "mocap-circle": 5, "vins-figure-eight": 3, "laser-two-floors": 3}
@@ -75,6 +75,7 @@ def main() -> None:
     publish_searching()
     publish_stereo()
     publish_rgbd()
+    publish("performance.md", "meshes", own_files.meshes())
 
     frames, effects = rendering.tables()
     publish("performance.md", "frames", frames)

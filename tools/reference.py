@@ -15,7 +15,8 @@ from autonomy.estimation import ESTIMATORS
 from autonomy.mission.steps import STEPS
 from sim.campaign.vary import Variation
 from sim.evaluation.metrics import METRICS
-from sim.scenario.schema import Check, CorrectionsSpec, Fault, Scenario, StackSpec
+from sim.scenario.schema import Check, Fault, Scenario
+from sim.scenario.stack import CorrectionsSpec, MeasurementSpec, StackSpec
 from sim.sensors.fault_spec import READINGS
 from sim.sensors.spec import CalibrationError, Origin, SensorSpec
 from sim.starts.spec import Carried, PathSpec, StartSpec
@@ -32,6 +33,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "prior_map": PriorMapSpec,
     "stack": StackSpec,
     "stack.corrections": CorrectionsSpec,
+    "stack.measurements": MeasurementSpec,
     "vary": Variation,
     "checks": Check,
 }

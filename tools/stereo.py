@@ -17,7 +17,7 @@ from sim.formats.euroc import read_euroc
 from sim.formats.recording import read_recording
 from sim.log import Recording
 from sim.replaying import Playback
-from sim.scenario.schema import StackSpec
+from sim.scenario.stack import StackSpec
 from tools.campaigns import trial_rows
 from tools.pages import table
 

@@ -17,6 +17,8 @@ from autonomy.mapping.beams import DEPTH_SURE_RANGE, SURE_SHARE
 from autonomy.mission.routing import KEPT_SHARE
 from autonomy.mission.steps import CLEARANCE, Explore
 from autonomy.mission.surroundings import Surroundings
+from autonomy.plugins.guidance import OwnExplorer
+from autonomy.plugins.loading import Own, is_own
 
 UNBOUNDED = np.array([100.0, 100.0, 12.0])
 """m each way from the start, for a step with no bounds."""
@@ -58,6 +60,9 @@ def equip(
         low, high = np.array(step.bounds.min), np.array(step.bounds.max)
     slope = math.tan(sight.half_height) if step.method == "plain-sdee" else math.inf
     roadmap = Roadmap(around.field, _body(step, around, start, eye), low, high, slope)
+    if is_own(step.method):
+        own = Own(step.method, "choose", step.method_options)
+        return roadmap, OwnExplorer(own, roadmap, around.voxels, rng)
     if step.method == "plain-sdee":
         return roadmap, PlainSdee(roadmap, eye, rng)
     method = Frontier if step.method == "frontier" else Sdee

@@ -24,6 +24,7 @@ from autonomy.planning.ramps import brake
 from autonomy.planning.steering import is_still
 from autonomy.planning.trajectory import YAW, Trajectory, hold, rest
 from autonomy.planning.waypoints import Limits, through_waypoints
+from autonomy.plugins.loading import is_own, load
 from autonomy.streams import stream
 
 if TYPE_CHECKING:
@@ -429,6 +430,8 @@ def _check(mission: Sequence[steps.Step], around: "Surroundings | None") -> None
         if not isinstance(step, steps.Goto | steps.Explore):
             continue
         exploring = isinstance(step, steps.Explore)
+        if is_own(name := step.method if isinstance(step, steps.Explore) else step.planner):
+            load(name)
         if objection := around.objection(step.clearance, exploring) if around else "it needs a map":
             raise steps.UnflyableStep(f"mission.{i}.{step.name}: {objection}")
         if (

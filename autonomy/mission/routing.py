@@ -15,6 +15,8 @@ from autonomy.planning.pacing import PacedCurve
 from autonomy.planning.paths import Search, centred, clearance, find_path
 from autonomy.planning.trajectory import YAW
 from autonomy.planning.waypoints import Limits, through_waypoints
+from autonomy.plugins.guidance import own_path
+from autonomy.plugins.loading import Own, is_own
 
 COMFORT = 0.45
 """m between the hull and any surface, where there is room."""
@@ -49,6 +51,9 @@ class Router:
         self.step, self._around, self._rng = step, around, rng
         self._is_flat = around.sight.is_flat
         self._first_height: float | None = None
+        self._own = (
+            Own(step.planner, "plan", step.planner_options) if is_own(step.planner) else None
+        )
 
     def search(self, start: Floats) -> Floats | None:
         """A path (n, 3) to the goal, or to a stop on the way. Unseen space is taken to be free.
@@ -69,7 +74,7 @@ class Router:
 
     def mend(self, path: Floats) -> Floats | None:
         """The same way, moved off what has been seen since; None if that does not free it."""
-        if not self._is_flat or np.ptp(path[:, 2]) <= 2 * LEVEL:
+        if not self._own and (not self._is_flat or np.ptp(path[:, 2]) <= 2 * LEVEL):
             box = self._box(path.min(axis=0), path.max(axis=0), DETOURS[0], 0.0)
             path = centred(self._around.field_for(path), path, box)
         return path if self._is_free(path) else None
@@ -138,9 +143,14 @@ class Router:
         return clearance(field, path) >= min((self.radius + self.least) / 2, at_start - 0.005)
 
     def _search(self, start: Floats, goal: Floats) -> Floats | None:
-        field = self._around.field_for(np.array([start, goal]))
-        for box in self._boxes(np.minimum(start, goal), np.maximum(start, goal)):
-            if (path := find_path(field, start, goal, box, self._rng)) is not None:
+        ends = np.array([start, goal])
+        field = self._around.field_for(ends)
+        for box in self._boxes(ends.min(axis=0), ends.max(axis=0)):
+            if self._own:
+                path = own_path(self._own, self._around.voxels(), field, ends, box, self._rng)
+            else:
+                path = find_path(field, start, goal, box, self._rng)
+            if path is not None:
                 return path
         return None
 

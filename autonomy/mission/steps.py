@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from autonomy.plugins.loading import Options, is_own, named_or_own
 from autonomy.settings import Count, Number, Point, Settings
 
 MAX_WAYPOINTS = 10_000
@@ -18,6 +19,8 @@ Rate = Annotated[Number, Field(ge=-50, le=50)]
 YawRate = Annotated[Number, Field(ge=1, le=720)]
 Heading = Annotated[Number, Field(ge=-3600, le=3600)]
 Frame = Literal["world", "geodetic"]
+Planner = Annotated[str, *named_or_own("planner", ("informed-rrt-star", "rrt-star", "reactive"))]
+Method = Annotated[str, *named_or_own("method", ("sdee", "plain-sdee", "frontier"))]
 
 
 class UnflyableStep(ValueError):
@@ -26,6 +29,11 @@ class UnflyableStep(ValueError):
 
 class Step(Settings):
     name: ClassVar[str]
+
+
+def _refuse_unless_own(key: str, name: str, options: Options) -> None:
+    if options and not is_own(name):
+        raise ValueError(f"{key}: `{name}` takes none; remove them")
 
 
 class Takeoff(Step):
@@ -45,7 +53,7 @@ class Waypoints(Step):
 
     name = "waypoints"
     points: list[Point] = Field(min_length=1, max_length=MAX_WAYPOINTS)
-    """m."""
+    """m. In their place, `file` names [a table or a QGroundControl plan](own-files.md#missions)."""
     frame: Frame = "world"
     """With `geodetic`, x and y give way to latitude and longitude in degrees (WGS 84)."""
     speed: Speed = 1.0
@@ -96,12 +104,20 @@ class Goto(Step):
     """The limit, degrees a second."""
     clearance: Number = Field(CLEARANCE, ge=0.01, le=0.5)
     """The least gap between a surface and the sphere round the vehicle that a path may have, m."""
-    planner: Literal["informed-rrt-star", "rrt-star", "reactive"] = "informed-rrt-star"
-    """`informed-rrt-star`, `rrt-star`, or `reactive` for fast flight through the unknown."""
+    planner: Planner = "informed-rrt-star"
+    """`informed-rrt-star`; `rrt-star`; `reactive`, for fast flight through the unknown; or
+    [your own](own-code.md#a-planner)."""
+    planner_options: Options = Field({})
+    """The arguments of your own."""
     smoothing: Literal["minimum-jerk", "b-spline"] = "minimum-jerk"
     """The curve that is laid along a path: `minimum-jerk` or `b-spline`."""
     timeout: Number = Field(600.0, gt=0, le=86_400)
     """s. After this the goal counts as missed."""
+
+    @model_validator(mode="after")
+    def _takes_its_options(self) -> Self:
+        _refuse_unless_own("planner_options", self.planner, self.planner_options)
+        return self
 
 
 class Bounds(Settings):
@@ -129,8 +145,10 @@ class Explore(Step):
     """
 
     name = "explore"
-    method: Literal["sdee", "plain-sdee", "frontier"] = "sdee"
-    """`sdee`, `plain-sdee` or `frontier`."""
+    method: Method = "sdee"
+    """`sdee`, `plain-sdee`, `frontier`, or [your own](own-code.md#an-explorer)."""
+    method_options: Options = Field({})
+    """The arguments of your own."""
     bounds: Bounds | None = None
     """`min` and `max` of the box to explore. If left out: 100 m each way, and 12 m up and down."""
     speed: Speed = 1.0
@@ -145,6 +163,11 @@ class Explore(Step):
     """m². It makes no flight to look at less, so more is quicker. `plain-sdee` does not use it."""
     time_limit: Number | None = Field(None, gt=0, le=86_400)
     """s. It turns for home in time to be back by then, and by the scenario's `time_limit`."""
+
+    @model_validator(mode="after")
+    def _takes_its_options(self) -> Self:
+        _refuse_unless_own("method_options", self.method, self.method_options)
+        return self
 
 
 class Search(Step):

@@ -12,7 +12,7 @@ from autonomy.geometry import se3
 from autonomy.mapping.beams import Beams
 from autonomy.mapping.distance import Field, Slab, distances
 from autonomy.mapping.mapper import Mapper
-from autonomy.mapping.occupancy import FREE
+from autonomy.mapping.occupancy import FREE, OccupancyMap
 from autonomy.mapping.system import Mapping
 from autonomy.messages import Message
 from autonomy.mission.sight import Sight
@@ -82,6 +82,9 @@ class Surroundings:
                 viewer(Look(self.T_map_est @ T_est_body @ self.sight.eye.mount, beams))
 
         self._mapper.listener = show
+
+    def voxels(self) -> OccupancyMap:
+        return self._mapper.voxels
 
     def field(self) -> Field:
         """The map's distance field, in three dimensions."""

@@ -21,7 +21,7 @@ from sim.campaign.results import (
 from sim.campaign.workers import Failure, check_scheduler, check_workers, map_on_workers
 from sim.errors import InputError
 from sim.evaluation.metrics import METRICS
-from sim.running import fly
+from sim.running import fly_trial
 from sim.scenario.schema import Scenario
 from sim.stepping import Progress
 from sim.summary import Summary
@@ -95,7 +95,7 @@ def _fly_missing(
                 save(_row(plan, trial, Failure(str(error))))
 
     results = map_on_workers(
-        fly,
+        fly_trial,
         calls(),
         workers=workers,
         scheduler=scheduler,

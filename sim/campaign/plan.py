@@ -11,7 +11,8 @@ from sim.campaign.vary import trial_seed, trial_values
 from sim.errors import InputError
 from sim.flight import Flight
 from sim.formats.yaml_file import parse_yaml
-from sim.scenario.loader import ScenarioFile, with_files_digested
+from sim.scenario.files import with_files_digested
+from sim.scenario.loader import ScenarioFile
 from sim.scenario.schema import Scenario
 from sim.world.build import build_world
 

@@ -7,8 +7,7 @@ from typing import Any, TextIO
 from sim.campaign.plan import Plan, as_yaml
 from sim.campaign.results import Row
 from sim.evaluation.metrics import METRICS
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+from sim.formats.text import inert
 
 
 class Table:
@@ -30,16 +29,11 @@ class Table:
                 *(_cell(row.values[key]) for key in self._plan.varied),
                 *(row.metrics.get(name) for name in METRICS),
                 " ".join(row.failed_checks),
-                _inert(row.reason),
+                inert(row.reason),
                 "" if row.passed else self._plan.command(row.trial),
             ]
         )
 
 
 def _cell(value: Any) -> str:
-    return _inert(as_yaml(value)) if isinstance(value, str) else as_yaml(value)
-
-
-def _inert(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+    return inert(as_yaml(value)) if isinstance(value, str) else as_yaml(value)

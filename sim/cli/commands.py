@@ -1,12 +1,15 @@
 """The commands. Each is a thin call of a function in `sim`."""
 
+import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import sim
 from sim.cli import terminal
+from sim.cli.options import OutOption, ScenarioArgument, SeedOption, SetOption, overrides_of
+from sim.cli.recordings import calibrate, compare, export, replay
 from sim.cli.regress import regress
 from sim.cli.status import FAILED, RUNS, exit_on_trouble
 
@@ -18,20 +21,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A bundled name, or the path of a YAML file.")
-]
-SeedOption = Annotated[
-    int | None, typer.Option(metavar="N", min=0, help="In place of the scenario's seed.")
-]
-OutOption = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")
-]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key; may be repeated."),
-]
 
 
 @app.command("list")
@@ -55,7 +44,7 @@ def run(
     """Fly one scenario, and write its run folder."""
     out = out or RUNS / Path(scenario).stem
     with exit_on_trouble(), terminal.progress() as progress:
-        overrides = dict(map(_parse_assignment, assignments or []))
+        overrides = overrides_of(assignments)
         summary = sim.run(
             scenario, out, seed=seed, overrides=overrides, record=record, progress=progress
         )
@@ -90,7 +79,7 @@ def campaign(
             out,
             trials=trials,
             seed=seed,
-            overrides=dict(map(_parse_assignment, assignments or [])),
+            overrides=overrides_of(assignments),
             workers=workers,
             scheduler=scheduler,
             progress=progress,
@@ -99,58 +88,34 @@ def campaign(
     raise typer.Exit(0 if summary.passed else FAILED)
 
 
-app.command()(regress)
+for command in (regress, replay, compare, calibrate, export):
+    app.command()(command)
 
 
 @app.command()
-def replay(
-    data: Annotated[
-        Path,
-        typer.Argument(
-            metavar="DATA",
-            help="A run made with --record, an EuRoC or TUM RGB-D folder, or a CARMEN log.",
-        ),
-    ],
-    estimator: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="By default the one that flew; else the one that suits the sensors.",
-        ),
+def new(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default my-SCENARIO.yaml.")
     ] = None,
-    start: Annotated[float, typer.Option(metavar="SECONDS", help="Skip this much.")] = 0.0,
-    assignments: SetOption = None,
-    out: OutOption = None,
 ) -> None:
-    """Run an estimator on a recorded run or a real data set."""
-    out = out or RUNS / f"{data.resolve().name}-replay"
-    with exit_on_trouble(), terminal.progress() as progress:
-        overrides = dict(map(_parse_assignment, assignments or []))
-        summary = sim.replay(
-            data, out, estimator=estimator, start=start, overrides=overrides, progress=progress
-        )
-    terminal.print_summary(summary, out)
-    raise typer.Exit(0 if summary.passed else FAILED)
+    """Copy a bundled scenario, to start your own from."""
+    out = out or Path(f"my-{scenario}.yaml")
+    with exit_on_trouble():
+        sim.copy_scenario(scenario, out)
+    terminal.say(f"Wrote {out}")
 
 
 @app.command()
-def calibrate(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A run made with --record, or an EuRoC folder.")
-    ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A YAML file, for stack.corrections.")],
-) -> None:
-    """Find IMU biases, magnetometers' iron and cameras' rotations."""
-    with exit_on_trouble(), terminal.progress() as progress:
-        lines = sim.calibrate(data, out, progress=progress)
-    terminal.print_table("Sensors", lines)
-    terminal.say(f"Wrote {out}")
+def schema() -> None:
+    """Print the JSON Schema of a scenario file, for an editor."""
+    terminal.say(json.dumps(sim.scenario_schema(), indent=1))
 
 
 @app.command()
 def world(
     scenario: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help="A scenario or a world: a name or a path.")
+        str, typer.Argument(metavar="SCENARIO", help="A scenario, a world, a mesh or a map.")
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .glb or .ply mesh, or a .png.")],
     seed: SeedOption = None,
@@ -179,12 +144,3 @@ def video(
     with exit_on_trouble(), terminal.progress() as progress:
         out = sim.film(run, out, camera=camera, height=height, speed=speed, progress=progress)
     terminal.say(f"Wrote {out}")
-
-
-def _parse_assignment(assignment: str) -> tuple[str, Any]:
-    from sim.formats.yaml_file import parse_yaml
-
-    key, equals, value = assignment.partition("=")
-    if not equals or not key.strip():
-        raise sim.InputError(f"--set {assignment}: should be KEY=VALUE, as in wind.speed=3")
-    return key.strip(), parse_yaml(value, f"--set {key}")

@@ -45,8 +45,27 @@ def print_summary(summary: Summary, folder: Path) -> None:
     for name, check in summary.checks.items():
         rows[name] = rows.get(name, f"{'none':<10}") + _describe(check)
     print_table(f"{typer.style(verdict, fg=colour)} {summary.name}{seed}: {ending}", rows)
+    if summary.traceback:
+        say(summary.traceback.rstrip(), err=True)
     pace = summary.sim_time_s / summary.wall_time_s
     say(f"{summary.sim_time_s:.1f} s in {summary.wall_time_s:.1f} s, {pace:.1f}x real time")
+    say(f"Report: {folder / 'report.html'}")
+
+
+def print_comparison(summaries: Mapping[str, Summary], folder: Path) -> None:
+    """A column for each replay."""
+    runs = list(summaries.values())
+    titles: list[str] = ["estimate_lost", *summaries]
+    width = max(len(title) for title in titles) + 2
+    rows: dict[str, list[str]] = {"": list(summaries), "outcome": [run.outcome for run in runs]}
+    for name in dict.fromkeys(name for run in runs for name in run.metrics):
+        rows[name] = [f"{run.metrics[name]:.4g}" if name in run.metrics else "" for run in runs]
+    rows["wall_time_s"] = [f"{run.wall_time_s:.3g}" for run in runs]
+    lines = {name: "".join(cell.ljust(width) for cell in row) for name, row in rows.items()}
+    print_table("Comparison", lines)
+    for name, run in summaries.items():
+        if run.reason:
+            say(f"{name}: {run.reason}\n{run.traceback}".rstrip(), err=True)
     say(f"Report: {folder / 'report.html'}")
 
 

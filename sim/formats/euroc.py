@@ -23,6 +23,7 @@ from sim.errors import InputError
 from sim.formats.euroc_readings import KINDS, Kind
 from sim.formats.euroc_sensor import UNCALIBRATED, SensorFile
 from sim.formats.images import check_image, damaged_image, read_image
+from sim.formats.rig import Rig
 from sim.formats.table import Table, read_table
 from sim.formats.text import quoted
 from sim.log import Delivery, Recording, Track
@@ -32,28 +33,32 @@ MAX_RATE_HZ = 10_000
 MAX_DURATION_S = 86_400
 
 _SENSOR_FOLDER = re.compile(r"(cam|imu|gps|baro|mag)[0-9]+")
-_TRUTH_FOLDER = "state_groundtruth_estimate0"
-_POSE_COLUMNS = ("p_x", "p_y", "p_z", "q_w", "q_x", "q_y", "q_z")
-_STATE_COLUMNS = (*_POSE_COLUMNS, *(f"{v}_{axis}" for v in ("v", "b_w", "b_a") for axis in "xyz"))
+TRUTH_FOLDER = "state_groundtruth_estimate0"
+POSE_COLUMNS = ("p_x", "p_y", "p_z", "q_w", "q_x", "q_y", "q_z")
+STATE_COLUMNS = (*POSE_COLUMNS, *(f"{v}_{axis}" for v in ("v", "b_w", "b_a") for axis in "xyz"))
 
 
-def read_euroc(path: Path | str) -> Recording:
-    """The sensors and the truth in `mav0`, given that folder or the one above it."""
-    root = _root(Path(path))
+def read_euroc(path: Path | str, rig: Rig | None = None) -> Recording:
+    """The sensors and the truth in `mav0`, given that folder or the one above it.
+
+    `rig` stands in for a camera's `sensor.yaml`, and for a missing one of the first IMU.
+    """
+    root, rig = _root(Path(path)), rig or Rig()
     folders = _sensor_folders(root)
     if not folders:
         raise InputError(f"{path}: is not an EuRoC folder: it needs mav0/imu0 or mav0/cam0.")
     cameras = [f for f in folders if f.name.startswith("cam")]
     sensors = {
-        f.name: _read_camera(f) if f in cameras else _read_rows(f, bool(cameras)) for f in folders
+        f.name: _read_camera(f, rig) if f in cameras else _read_rows(f, bool(cameras), rig)
+        for f in folders
     }
-    first_ns, last_ns = _common_span(root, {name: s.stamps_ns for name, s in sensors.items()})
+    first_ns, last_ns = common_span(root, {name: s.stamps_ns for name, s in sensors.items()})
     return Recording(
         calibration=Calibration(sensors={name: s.calibration for name, s in sensors.items()}),
         deliveries=_Deliveries(sensors),
         first_ns=first_ns,
         last_ns=last_ns,
-        truth=_read_truth(root / _TRUTH_FOLDER, first_ns, last_ns),
+        truth=_read_truth(root / TRUTH_FOLDER, first_ns, last_ns),
     )
 
 
@@ -114,12 +119,15 @@ def _sensor_folders(root: Path) -> list[Path]:
         return []
 
 
-def _read_rows(folder: Path, has_camera: bool) -> _Rows:
+def _read_rows(folder: Path, has_camera: bool, rig: Rig) -> _Rows:
     kind = KINDS[folder.name.rstrip(string.digits)]
     table = read_table(folder / "data.csv", [kind.columns], stamp_power=0)
     # Beside a camera, a guess at the mount or the noise would spoil the result unseen.
     strict = has_camera and kind is KINDS["imu"]
-    file = SensorFile(folder / "sensor.yaml", None if strict else UNCALIBRATED)
+    stand_in = None if strict else UNCALIBRATED
+    if rig.imu and folder.name == "imu0":
+        stand_in = dict(UNCALIBRATED)
+    file = SensorFile(folder / "sensor.yaml", stand_in)
     calibration = kind.calibration(file, _rate_hz(table, file))
     table = kind.tidy(table)
     rows = table.numbers(len(kind.columns))
@@ -127,10 +135,17 @@ def _read_rows(folder: Path, has_camera: bool) -> _Rows:
     return _Rows(kind, calibration, table.stamps_ns, rows)
 
 
-def _read_camera(folder: Path) -> _Camera:
+def _read_camera(folder: Path, rig: Rig) -> _Camera:
     table = read_table(folder / "data.csv", [("filename",)], stamp_power=0)
-    file = SensorFile(folder / "sensor.yaml")
-    calibration = file.camera(_rate_hz(table, file))
+    given = rig.cameras.get(folder.name)
+    # Its mount follows once the IMU's is known.
+    is_placed = given and (
+        given.T_imu_cam is not None
+        or (given.T_first_cam is not None and folder.name != min(rig.cameras))
+    )
+    file = SensorFile(folder / "sensor.yaml", UNCALIBRATED if is_placed else None)
+    lens, mount = given.lens if given else file.lens(), file.mount().tolist()
+    calibration = CameraCalibration(rate_hz=_rate_hz(table, file), T_body_sensor=mount, lens=lens)
     files = []
     for row, (name,) in enumerate(table.cells):
         if Path(name).name != name or not os.access(folder / "data" / name, os.F_OK):
@@ -159,7 +174,7 @@ def _rate_hz(table: Table, file: SensorFile) -> float:
     return float(f"{rate_hz:.4g}")
 
 
-def _common_span(root: Path, stamps_ns: dict[str, Ints]) -> tuple[int, int]:
+def common_span(root: Path, stamps_ns: dict[str, Ints]) -> tuple[int, int]:
     """The first and the last stamp, once it is plain that all sensors share a clock."""
     starts = {name: int(stamps[0]) for name, stamps in stamps_ns.items()}
     ends = {name: int(stamps[-1]) for name, stamps in stamps_ns.items()}
@@ -181,7 +196,7 @@ def _common_span(root: Path, stamps_ns: dict[str, Ints]) -> tuple[int, int]:
 def _read_truth(folder: Path, first_ns: int, last_ns: int) -> Track | None:
     if not folder.is_dir():
         return None
-    table = read_table(folder / "data.csv", [_POSE_COLUMNS, _STATE_COLUMNS], stamp_power=0)
+    table = read_table(folder / "data.csv", [POSE_COLUMNS, STATE_COLUMNS], stamp_power=0)
     if not table.cells:
         return None
     if table.stamps_ns[0] > last_ns or table.stamps_ns[-1] < first_ns:
@@ -189,7 +204,7 @@ def _read_truth(folder: Path, first_ns: int, last_ns: int) -> Track | None:
             f"{table.path}: shares no time with the sensors, which run from {first_ns} to "
             f"{last_ns}. All stamps must be nanoseconds of one clock."
         )
-    has_velocity = len(table.cells[0]) == len(_STATE_COLUMNS)
+    has_velocity = len(table.cells[0]) == len(STATE_COLUMNS)
     states = table.numbers(10 if has_velocity else 7)
     track = Track(
         table.stamps_ns,

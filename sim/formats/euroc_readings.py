@@ -25,8 +25,8 @@ EARTH_FIELD = (5.0, 500.0)
 """µT. The Earth's field is 22 to 67 strong, and a reading far outside that is in another unit."""
 MAX_ALTITUDE = 20_000.0
 """m. A pressure in pascals is more."""
-
-_TESLA = 1e-6
+TESLA = 1e-6
+"""Of the tables' unit."""
 
 
 class Kind(NamedTuple):
@@ -105,7 +105,7 @@ KINDS = {
     "mag": Kind(
         ("m_x", "m_y", "m_z"),
         lambda file, rate_hz: MagnetometerCalibration(**_placement(file, rate_hz)),
-        lambda name, stamp_ns, row: MagneticField(name, stamp_ns, _TESLA * row),
+        lambda name, stamp_ns, row: MagneticField(name, stamp_ns, TESLA * row),
         _check_microtesla,
     ),
 }

@@ -99,6 +99,14 @@ def is_recording(path: Path) -> bool:
         return path.suffix.lower() == ".mcap" or file.read(len(MCAP0_MAGIC)) == MCAP0_MAGIC
 
 
+def is_foreign(path: Path) -> bool:
+    """Whether it is an MCAP file that another program wrote."""
+    with _opened(path) as file, suppress(*_BAD_BYTES):
+        header = next(_records(file))
+        return isinstance(header, records.Header) and header.profile.startswith("ros")
+    return False
+
+
 def read_recording(run_folder: Path | str) -> Recording:
     """A run flown with `--record`, given its folder or its `sensors.mcap`.
 

@@ -5,9 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from autonomy.arrays import Floats, Ints
+from sim.errors import InputError
 from sim.evaluation.errors import interpolate
+from sim.formats.text import read_text
 from sim.formats.tum import seconds_text
 from sim.log import Log, Track
+
+MAX_BYTES = 10**10
+"""A day's flight writes less."""
 
 _STATE = ("x", "y", "z", "qx", "qy", "qz", "qw", "vx", "vy", "vz")
 _ERROR_STATE = ("rx", "ry", "rz", "x", "y", "z", "vx", "vy", "vz")
@@ -24,14 +29,7 @@ COLUMNS = (
 def write_states(path: Path, log: Log) -> None:
     """Write nine significant digits, and leave blank what is unknown or not a number."""
     stamps_ns = log.estimate.stamps_ns
-    values = np.hstack(
-        [
-            _resampled(log.truth, stamps_ns),
-            _states(log.estimate),
-            _resampled(log.desired, stamps_ns),
-            log.covariance.reshape(-1, 9, 9)[:, *_UPPER],
-        ]
-    )
+    values = np.hstack([*map(_states, in_step(log)), log.covariance.reshape(-1, 9, 9)[:, *_UPPER]])
     row_format = ",%.9g" * values.shape[1]
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(",".join(COLUMNS) + "\n")
@@ -40,10 +38,39 @@ def write_states(path: Path, log: Log) -> None:
             file.write(f"{stamp_ns},{seconds_text(stamp_ns)}{cells}\n")
 
 
-def _resampled(track: Track | None, stamps_ns: Ints) -> Floats:
+def read_states(path: Path) -> tuple[Track, Track, Track, Floats]:
+    """The true, estimated and desired tracks, and the covariances."""
+    heading, *lines = read_text(path, MAX_BYTES).rstrip("\n").split("\n")
+    try:
+        if heading.split(",") != list(COLUMNS):
+            raise ValueError
+        stamps_ns = np.array([int(line.partition(",")[0]) for line in lines], np.int64)
+        values = np.empty((len(lines), len(COLUMNS) - 2))
+        for row, line in zip(values, lines, strict=True):
+            row[:] = [float(cell or "nan") for cell in line.split(",")[2:]]
+    except (ValueError, OverflowError):
+        raise InputError(f"{path}: is not as quadloop wrote it. Fly the run again.") from None
+    *states, upper = np.split(values, len(_STATE) * np.arange(1, 4), axis=1)
+    covariance = np.empty((len(lines), 9, 9))
+    covariance[:, *_UPPER] = covariance[:, *_UPPER[::-1]] = upper
+    true, estimated, desired = (_track(stamps_ns, each) for each in states)
+    return true, estimated, desired, covariance
+
+
+def in_step(log: Log) -> tuple[Track, Track, Track]:
+    """The true, estimated and desired tracks at the estimate's stamps."""
+    stamps_ns = log.estimate.stamps_ns
+    return _resampled(log.truth, stamps_ns), log.estimate, _resampled(log.desired, stamps_ns)
+
+
+def _resampled(track: Track | None, stamps_ns: Ints) -> Track:
     if not track or len(stamps_ns) == 0:
-        return np.full((len(stamps_ns), len(_STATE)), np.nan)
-    return _states(interpolate(track, stamps_ns))
+        return _track(stamps_ns, np.full((len(stamps_ns), len(_STATE)), np.nan))
+    return _track(stamps_ns, _states(interpolate(track, stamps_ns)))
+
+
+def _track(stamps_ns: Ints, states: Floats) -> Track:
+    return Track(stamps_ns, states[:, :3], states[:, 3:7], states[:, 7:])
 
 
 def _states(track: Track) -> Floats:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -89,6 +89,13 @@ def read_table(path: Path, layouts: Sequence[Sequence[str]], stamp_power: int) -
             _check_last_cell(path, lines[-1], [row[-1] for row in rows])
     stamps_ns = _stamps(path, lines, [row[0] for row in rows], stamp_power)
     return Table(path, lines, stamps_ns, [row[1:] for row in rows])
+
+
+def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As EuRoC's: each row is a stamp in nanoseconds, and then `columns`. No bit is lost."""
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write(",".join(["#timestamp [ns]", *columns]) + "\n")
+        file.writelines(",".join(map(str, row)) + "\n" for row in rows)
 
 
 def _data_lines(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:

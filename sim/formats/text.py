@@ -14,10 +14,17 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with every line ending as a line feed."""
-    raw = read_bytes(path, max_bytes)
-    return _decode(raw, path).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+def read_text(path: Path, max_bytes: int, any_code_page: bool = False) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with every line ending as a line feed.
+
+    `any_code_page` is for a format in which only ASCII matters. Other bytes are read as Latin-1.
+    """
+    return decoded(read_bytes(path, max_bytes), path, any_code_page)
+
+
+def decoded(raw: bytes, path: Path, any_code_page: bool = False) -> str:
+    text = _decode(raw, path, any_code_page)
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -48,11 +55,18 @@ def quoted(text: str, length: int = 40) -> str:
     return repr(text if len(text) <= length else text[:length] + "…")
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def inert(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def _decode(raw: bytes, path: Path, any_code_page: bool) -> str:
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
+        if any_code_page and b"\0" not in raw:
+            return raw.decode("latin-1")
         line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(
             f"{path}, line {line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()} text. "

@@ -43,7 +43,9 @@ def is_tum_rgbd(path: Path) -> bool:
     return os.path.lexists(path / INDEX_FILE)
 
 
-def read_tum_rgbd(path: Path | str, in_colour: bool = False) -> Recording:
+def read_tum_rgbd(
+    path: Path | str, in_colour: bool = False, lens: AnyLens | None = None
+) -> Recording:
     """The depth images and the truth. Everything but the pixels is checked first.
 
     `in_colour` reads the colour images, each with the depth image that is nearest in time.
@@ -58,7 +60,7 @@ def read_tum_rgbd(path: Path | str, in_colour: bool = False) -> Recording:
             f"{table.path}: its stamps span over the limit of {MAX_DURATION_S // 3600} hours. "
             "They must be in seconds."
         )
-    lens = _lens(root)
+    lens = lens or _lens(root)
     rows, colours = _in_colour(table, lens) if in_colour else (np.arange(len(table.cells)), [])
     stamps_ns, files = table.stamps_ns[rows], [_image_file(table, k, lens) for k in rows.tolist()]
     if colours:

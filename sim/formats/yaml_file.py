@@ -25,7 +25,7 @@ _MAX_FLOW_ITEMS = 16
 """A longer list is written an item a line."""
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _COLLECTION_TAGS = {None, "!", *(_STANDARD_TAG + name for name in ("map", "seq", "opencv-matrix"))}
-_OPENCV_DIRECTIVE = re.compile(r"^%YAML:[ \t]*1\.\d+[ \t]*$", re.MULTILINE)
+_OPENCV_DIRECTIVE = re.compile(r"^%YAML:[ \t]*1\.\d+[ \t]*(#.*)?$", re.MULTILINE)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _MERGE_KEY = "<<"
 

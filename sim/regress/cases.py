@@ -12,8 +12,9 @@ from sim.errors import InputError
 from sim.formats.run_folder import FLOOR_FILE, SCENARIO_FILE
 from sim.formats.text import unreadable
 from sim.formats.yaml_file import read_yaml
+from sim.scenario.files import with_files_digested
 from sim.scenario.library import bundled, find
-from sim.scenario.loader import load_scenario, with_files_digested
+from sim.scenario.loader import load_scenario
 from sim.scenario.schema import Scenario
 
 MAX_FLIGHTS = 10_000
@@ -162,5 +163,5 @@ def _by_name(names: dict[str, str]) -> dict[str, str]:
 def _fingerprint(scenario: Scenario) -> str:
     """Of the keys that were written, so that a release which adds others leaves it alone."""
     values = scenario.model_dump(mode="json", exclude=_NOT_FLOWN, exclude_unset=True)
-    stored = json.dumps(with_files_digested(values), sort_keys=True)
+    stored = json.dumps(with_files_digested(values, code=False), sort_keys=True)
     return hashlib.sha256(stored.encode()).hexdigest()[:12]

@@ -19,8 +19,8 @@ _PROBES /= np.linalg.norm(_PROBES, axis=1, keepdims=True)
 class Geometry:
     """Triangles (n, 3, 3) in the world frame, indexed for queries. Faces are two-sided."""
 
-    def __init__(self, triangles: Floats32) -> None:
-        self.bvh = build_bvh(triangles)
+    def __init__(self, triangles: Floats32, has_insides: bool = True) -> None:
+        self.bvh, self._has_insides = build_bvh(triangles), has_insides
 
     def cast(self, origins: Floats, directions: Floats, max_range: float) -> Floats:
         """Ranges (n,) from `origins` (n, 3) along unit `directions` (n, 3); inf for a miss."""
@@ -51,6 +51,8 @@ class Geometry:
 
         A ray from such a point leaves more solids than it enters, however they overlap or touch.
         """
+        if not self._has_insides:
+            return False
         votes = sum(self._solids_left(np.asarray(p, np.float64), probe) > 0 for probe in _PROBES)
         return 2 * votes > len(_PROBES)
 

@@ -44,7 +44,7 @@ class Space:
     """Answers for single rays, in double precision."""
 
     def __init__(self, scene: Scene) -> None:
-        self.solids = Solids(scene, Geometry(scene.triangles))
+        self.solids = Solids(scene, Geometry(scene.triangles, scene.has_insides))
         self._smoke = np.array([(*box.low, *box.high, box.density) for box in scene.smoke], float)
 
     def hits(

@@ -31,12 +31,13 @@ def header(summary: Summary) -> str:
         facts["Real-time factor"] = quantity(summary.sim_time_s / summary.wall_time_s) + "×"
     items = "".join(f"<div><dt>{k}</dt><dd>{escape(v)}</dd></div>" for k, v in facts.items())
     reason = f'<span class="reason">{escape(summary.reason)}</span>' if summary.reason else ""
+    traceback = f"<pre>{escape(summary.traceback)}</pre>\n" if summary.traceback else ""
     return f"""<header>
 <p class="brand">quadloop run report</p>
 <h1>{escape(summary.name)}</h1>
 <p class="description">{escape(summary.description)}</p>
 <p class="verdict {verdict.lower()}"><b>{verdict}</b><span>{_outcome(summary)}{reason}</span></p>
-<dl class="facts">{items}</dl>
+{traceback}<dl class="facts">{items}</dl>
 </header>
 """
 

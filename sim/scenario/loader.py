@@ -1,9 +1,6 @@
 """From a scenario's file, what it extends, and overrides, to a checked `Scenario`."""
 
-import hashlib
-import os
 from collections.abc import Mapping
-from contextlib import suppress
 from copy import copy, deepcopy
 from pathlib import Path
 from typing import Any
@@ -13,28 +10,39 @@ from pydantic import TypeAdapter, ValidationError
 from autonomy.settings import unknown
 from sim.errors import InputError
 from sim.formats.yaml_file import dump_yaml, read_yaml
+from sim.scenario.files import Tree, locate_files
 from sim.scenario.library import Kind, bundled, find
 from sim.scenario.problems import describe
-from sim.scenario.schema import DEFAULT_SEED, FORMAT_VERSION, Scenario, StackSpec
-from sim.world.spec import WorldSpec
+from sim.scenario.rig import sensors_from
+from sim.scenario.schema import DEFAULT_SEED, FORMAT_VERSION, Scenario
+from sim.scenario.stack import StackSpec
+from sim.world.spec import MESH_SUFFIXES, WorldSpec
 
 MAX_EXTENDS = 20
-Tree = dict[str, Any]
 
 
 def load_scenario(
-    reference: str | Path, overrides: Mapping[str, Any] | None = None, seed: int | None = None
+    scenario: str | Path | Scenario,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
 ) -> Scenario:
     """Read a bundled name or a path. `overrides` maps dotted keys to values."""
-    return ScenarioFile(reference).resolve(overrides, seed)
+    return ScenarioFile(scenario).resolve(overrides, seed)
+
+
+def source_of(reference: str | Path | Scenario) -> str:
+    return "scenario" if isinstance(reference, Scenario) else str(reference)
 
 
 class ScenarioFile:
     """A scenario as it was written, read once for any number of flights."""
 
-    def __init__(self, reference: str | Path) -> None:
-        self.reference = str(reference)
-        self._tree = _read_with_parents(find("scenario", self.reference, Path()), ())
+    def __init__(self, reference: str | Path | Scenario) -> None:
+        self.reference = source_of(reference)
+        if isinstance(reference, Scenario):
+            self._tree = reference.model_dump(mode="json")
+        else:
+            self._tree = _read_with_parents(find("scenario", self.reference, Path()), ())
 
     def resolve(self, overrides: Mapping[str, Any] | None, seed: int | None) -> Scenario:
         tree, overrides = deepcopy(self._tree), overrides or {}
@@ -51,14 +59,12 @@ class ScenarioFile:
 
 
 def load_world(reference: str | Path, seed: int | None = None) -> tuple[WorldSpec, int]:
-    """The world and the seed of a scenario, or of a world's own name or file."""
+    """The world and the seed of a scenario, of a world's own name or file, or of a mesh or map."""
     is_world = str(reference) in bundled("world")
-    path = find("world" if is_world else "scenario", str(reference), Path())
-    tree = _read_mapping(path)
+    tree = _read_world(find("world" if is_world else "scenario", str(reference), Path()))
     if "type" not in tree:
         scenario = load_scenario(reference, seed=seed)
         return scenario.world, scenario.seed
-    tree.pop("description", None)
     try:
         return TypeAdapter(WorldSpec).validate_python(tree), DEFAULT_SEED if seed is None else seed
     except ValidationError as error:
@@ -87,7 +93,7 @@ def _read_with_parents(path: Path, children: tuple[Path, ...]) -> Tree:
     if path.resolve() in children or len(children) > MAX_EXTENDS:
         raise InputError(f"{path}: extends: goes in a circle, or over {MAX_EXTENDS} files deep")
     tree = _read_mapping(path)
-    _locate_files(tree, path.parent)
+    locate_files(tree, path.parent)
     parent: Tree = {}
     if (name := tree.pop("extends", None)) is not None:
         parent_path = _find("scenario", name, path.parent, f"{path}: extends")
@@ -115,33 +121,34 @@ def _read_mapping(path: Path) -> Tree:
     return tree
 
 
-def _locate_files(tree: Tree, folder: Path) -> None:
-    """Make the files that a scenario names, as it was written, paths from `folder`."""
-    for part in _parts_with_files(tree):
-        part["file"] = str(folder / os.path.expanduser(part["file"]))  # noqa: PTH111 (it never raises)
+def _read_world(path: Path) -> Tree:
+    """A description; or else a mesh or a map, which then stands for one."""
+    if (suffix := path.suffix.lower()) in (*MESH_SUFFIXES, ".bt"):
+        return _typed({"map" if suffix == ".bt" else "mesh": str(path)})
+    tree = _read_mapping(path)
+    if "image" in tree:
+        return _typed({"map": str(path)})
+    tree.pop("description", None)
+    locate_files({"world": tree}, path.parent)
+    return _typed(tree)
 
 
-def with_files_digested(tree: Tree) -> Tree:
-    """A dumped scenario with each file's hash in place of its path, which depends on the folder."""
-    for part in _parts_with_files(tree):
-        with suppress(OSError):  # The file's reader names the cause.
-            if (path := Path(part["file"])).is_file():
-                with path.open("rb") as file:
-                    part["file"] = hashlib.file_digest(file, "sha256").hexdigest()
-    return tree
-
-
-def _parts_with_files(tree: Tree) -> list[Tree]:
-    owners = ((tree.get("start"), "path"), (tree.get("stack"), "corrections"), (tree, "prior_map"))
-    parts = [owner.get(key) for owner, key in owners if isinstance(owner, dict)]
-    return [part for part in parts if isinstance(part, dict) and isinstance(part.get("file"), str)]
+def _typed(world: Tree) -> Tree:
+    """The key `mesh` or `map` tells the type."""
+    kinds = [key for key in ("mesh", "map") if key in world]
+    return {"type": kinds[0]} | world if kinds else world
 
 
 def _with_names_expanded(tree: Tree, folder: Path, source: str) -> Tree:
-    """Write out a world or a vehicle that is only named, so that its keys can be overridden."""
+    """Write out what is only named, so that its keys can be overridden."""
     if isinstance(tree.get("world"), str):
-        tree["world"] = _read_mapping(_find("world", tree["world"], folder, f"{source}: world"))
-        tree["world"].pop("description", None)
+        tree["world"] = _read_world(_find("world", tree["world"], folder, f"{source}: world"))
+    elif isinstance(tree.get("world"), dict):
+        tree["world"] = _typed(tree["world"])
+    if (files := tree.pop("calibration", None)) is not None:
+        rig, own = sensors_from(files, f"{source}: calibration"), tree.get("sensors", {})
+        if isinstance(own, dict):  # What a file says of a sensor wins, as does a later `--set`.
+            tree["sensors"] = _merged(own, rig) if source == "--set" else _merged(rig, own)
     if isinstance(tree.get("vehicle"), str):
         tree["vehicle"] = {"type": tree["vehicle"]}
     return tree
@@ -175,7 +182,7 @@ def _located(key: str, value: Any, path: Path) -> Any:
     parts = key.split(".")
     for part in reversed(parts):
         value = {part: value}
-    _locate_files(value, path.parent)
+    locate_files(value, path.parent)
     for part in parts:
         value = value[part]
     return value

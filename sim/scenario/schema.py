@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import cache
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,19 +11,10 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
-    StrictBool,
     TypeAdapter,
-    ValidationInfo,
-    field_validator,
     model_validator,
 )
 
-from autonomy.calibrating.corrections import Corrections
-from autonomy.calibration import Calibration
-from autonomy.control import CONTROLLERS
-from autonomy.estimation import ESTIMATORS, Estimator, UnsuitableSensors
-from autonomy.estimation.interface import Fusing, Rigging
-from autonomy.mapping.options import MapSettings
 from autonomy.mission.steps import (
     STEPS,
     Explore,
@@ -40,7 +30,8 @@ from autonomy.settings import Count, Number, Settings, switch, unknown
 from sim.campaign.vary import MinPassPercent, Vary
 from sim.errors import InputError
 from sim.evaluation.metrics import METRICS
-from sim.formats.corrections import read_corrections
+from sim.scenario.missions import with_missions_read
+from sim.scenario.stack import StackSpec
 from sim.sensors.fault_spec import SensorFault
 from sim.sensors.spec import CalibrationError, Origin, SensorSpec
 from sim.starts.spec import Carried, Standing, StartSpec
@@ -48,9 +39,6 @@ from sim.survey import PriorMapSpec
 from sim.vehicle.faults import VehicleFault
 from sim.vehicle.spec import VehicleSpec, WindSpec
 from sim.world.spec import Ship, WorldSpec
-
-if TYPE_CHECKING:
-    from autonomy.mapping.system import Mapping
 
 FORMAT_VERSION = 1
 DEFAULT_SEED = 1
@@ -101,87 +89,6 @@ AnyStep = Annotated[
 
 
 Fault = Annotated[SensorFault | VehicleFault, Field(discriminator="kind")]
-
-
-class CorrectionsSpec(Corrections):
-    """What [`quadloop calibrate`](calibration.md) found. Each part is by the name of a sensor."""
-
-    file: str | None = Field(None, exclude=True)
-    """The file that it wrote, in place of the other keys."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_the_file(cls, given: Any) -> Any:
-        if not (isinstance(given, dict) and isinstance(given.get("file"), str)):
-            return given
-        try:
-            return read_corrections(Path(given["file"]))
-        except InputError as error:
-            raise ValueError(f"file: {error}") from None
-
-
-class StackSpec(Settings):
-    """The parts of the flight stack, by name."""
-
-    estimator: Annotated[str, _one_of("estimator", ESTIMATORS)] = "fisheye-stereo"
-    """`fisheye-stereo`, `mono-vins`, `laser`, `fusion`, `depth`, `patch-ekf`, `rgbd-inertial`,
-    `mono-directional` or `mocap`."""
-    estimator_options: dict[str, Any] = Field({}, validate_default=True)
-    """The [estimator's own keys](#estimator-options)."""
-    controller: Annotated[str, _one_of("controller", CONTROLLERS)] = "geometric"
-    """`geometric`; `stiff`, which holds its place in the eddies near walls; `pid`; or `lqr`."""
-    slam: StrictBool | None = None
-    """Close loops, on the laser or else the cameras; `patch-ekf` saves a visual-inertial map too.
-    If left out: with `laser` and `rgbd-inertial`, and on cameras alone in a saved map."""
-    map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
-    """Build the occupancy map: `true`, or its keys. The `laser` estimator and `goto` always do."""
-    corrections: CorrectionsSpec | None = None
-    """Applied to the sensors before any part reads them: [its keys](#stackcorrections)."""
-
-    @field_validator("estimator_options")
-    @classmethod
-    def _suit_the_estimator(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        if "estimator" not in info.data:
-            return given
-        return ESTIMATORS[info.data["estimator"]].options.model_validate(given).model_dump()
-
-    def told(self, calibration: Calibration) -> Calibration:
-        """With the corrections. Raises `InputError` if they are another rig's."""
-        try:
-            return self.corrections.told(calibration) if self.corrections else calibration
-        except UnsuitableSensors as error:
-            raise InputError(f"stack.corrections: {error}") from None
-
-    def mapping(
-        self, calibration: Calibration, navigating: bool = False, estimator: Estimator | None = None
-    ) -> "Mapping | None":
-        """None if it needs none. Raises `InputError` if the sensors do not serve."""
-        on_laser = self.estimator == "laser"
-        kinds = {sensor.type for sensor in calibration.sensors.values()}
-        prior = calibration.prior_map
-        is_saved = prior is not None and prior.vi_map is not None
-        localizes = is_saved and "camera" in kinds and not kinds & {"laser", "gps"}
-        closes = on_laser or localizes or (self.estimator == "rgbd-inertial" and "imu" in kinds)
-        slam = closes if self.slam is None else self.slam
-        voxels = self.map or (MapSettings() if on_laser or navigating else None)
-        graph = estimator.graph if isinstance(estimator, Fusing) else None
-        if slam and graph:
-            raise InputError("stack.slam: loops are not closed in a flight with GPS; remove one")
-        if not (slam or voxels or graph):
-            return None
-        from autonomy.mapping.system import Mapping
-
-        try:
-            return Mapping(
-                calibration,
-                slam,
-                voxels,
-                graph,
-                estimator if isinstance(estimator, Rigging) else None,
-                navigating,
-            )
-        except UnsuitableSensors as error:
-            raise InputError(f"sensors: {error}") from None
 
 
 class Check(Settings):
@@ -238,6 +145,14 @@ class Scenario(Settings):
     """By dotted key: how its value differs between the trials of a [campaign](campaigns.md)."""
     min_pass_percent: MinPassPercent = 100.0
     """A campaign fails if a smaller share of its trials pass."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_the_missions(cls, given: Any) -> Any:
+        try:
+            return with_missions_read(given) if isinstance(given, dict) else given
+        except InputError as error:
+            raise ValueError(str(error)) from None
 
     @property
     def starts_mapped(self) -> bool:

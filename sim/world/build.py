@@ -26,8 +26,11 @@ from sim.world.spec import (
     Custom,
     Forest,
     House,
+    Imported,
     Lab,
+    MapWorld,
     Maze,
+    MeshWorld,
     Ring,
     Ship,
     TwoRooms,
@@ -66,6 +69,10 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
             build_lab(b, spec)
         case Custom():
             _build_custom(b, spec)
+        case MeshWorld() | MapWorld():
+            from sim.world.imported import build_imported  # It loads the mesh libraries.
+
+            build_imported(b, spec)
     _add_solids(b, spec)
     lamps = (b.lamps if spec.lights else ()) + _added_lamps(spec)
     scene = b.scene(illuminate(spec, lamps, b.shelters, b.rng), seed)
@@ -79,6 +86,8 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
             if region.density > 0
         ),
         fires=tuple(map(flames, spec.fires)),
+        is_imported=isinstance(spec, Imported),
+        has_insides=not isinstance(spec, MeshWorld),
     )
     if isinstance(spec, Ship) and spec.list_deg:
         scene = rolled(scene, R_world_ship(spec))
@@ -118,9 +127,11 @@ def _people(spec: World, scene: Scene, seed: int) -> tuple[Person, ...]:
         roles += maze_walkers(spec, seed)
     if not roles:
         return ()
-    from sim.world.people import place_people  # Only people need the compiled ray caster.
+    # Only people need the compiled ray caster.
+    from sim.render.queries import Geometry
+    from sim.world.people import place_people
 
     # The seed sets where a forest's plants stand, so a path must be free to brush through them.
     soft = [isinstance(spec, Forest) and m.name in FOLIAGE for m in scene.materials]
-    firm = scene.triangles[~np.array(soft)[scene.material]]
+    firm = Geometry(scene.triangles[~np.array(soft)[scene.material]], scene.has_insides)
     return place_people(roles, firm, spec.air_temperature, seed)

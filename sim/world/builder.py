@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from autonomy.arrays import Floats, Ints32
 from sim.world import shapes
 from sim.world.materials import FINISHES, paint_materials
-from sim.world.scene import Lamp, Lighting, Scene, Shelter
+from sim.world.scene import Lamp, Lighting, Material, Scene, Shelter
 from sim.world.shapes import Solids
 
 T = TypeVar("T")
@@ -50,6 +50,8 @@ class _Parts:
     boxes: list[_Box] = field(default_factory=list)
     tubes: dict[tuple[int, int], list[_Tube]] = field(default_factory=lambda: defaultdict(list))
     solids: list[tuple[Solids, Ints32]] = field(default_factory=list)
+    own: list[Material] = field(default_factory=list)
+    """Their indices follow the catalogue's."""
     lamps: list[Lamp] = field(default_factory=list)
     shelters: list[Shelter] = field(default_factory=list)
     interior: tuple[Span, Span, Span] | None = None
@@ -112,6 +114,14 @@ class Builder:
         index = np.full(solids.triangles.shape[:2], self._index(material), dtype=np.int32)
         self._parts.solids.append((solids, index))
 
+    def add_own(self, solids: Solids, material: Material) -> None:
+        """In the world frame, with a material from outside the catalogue, whose `uv` span 1."""
+        own = self._parts.own
+        place = next((k for k, other in enumerate(own) if other is material), len(own))
+        own[place : place + 1] = [material]
+        index = np.full(solids.triangles.shape[:2], len(FINISHES) + place, dtype=np.int32)
+        self._parts.solids.append((solids, index))
+
     def lamp(self, position: ArrayLike, intensity: float, reach: float) -> None:
         x, y, z = self.to_world(position).tolist()
         self._parts.lamps.append(Lamp((x, y, z), intensity, reach))
@@ -161,7 +171,8 @@ class Builder:
         batches += [_make_tubes(tubes, sides) for (_, sides), tubes in self._parts.tubes.items()]
         index = np.concatenate([material.ravel() for _, material in batches])
         used = np.flatnonzero(np.bincount(index))
-        tile = np.array([finish.tile for finish in FINISHES.values()], dtype=np.float32)
+        listed, own = used[used < len(FINISHES)], self._parts.own
+        tile = np.array([finish.tile for finish in FINISHES.values()] + [1] * len(own), np.float32)
         uv = np.concatenate([solids.uv.reshape(-1, 3, 2) for solids, _ in batches])
         uv /= tile[index, None, None]
         return Scene(
@@ -169,7 +180,8 @@ class Builder:
             normals=np.concatenate([solids.normals.reshape(-1, 3, 3) for solids, _ in batches]),
             uv=uv,
             material=np.searchsorted(used, index).astype(np.int32),
-            materials=paint_materials([_MATERIAL_NAMES[i] for i in used], seed),
+            materials=paint_materials([_MATERIAL_NAMES[i] for i in listed], seed)
+            + tuple(own[i - len(FINISHES)] for i in used[len(listed) :]),
             lighting=lighting,
             interior=self.interior,
             site=self._parts.site,

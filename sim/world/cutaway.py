@@ -57,6 +57,8 @@ def cut_away(scene: Scene, path: Floats, low_xy: Floats, high_xy: Floats) -> Cut
     Solids go whole or are cut off flat, so none is left with a hole in its top. People, as they
     start, and flames become solids, and are never cut.
     """
+    if scene.is_imported:
+        return _sliced(scene, path[:, 2].max(), low_xy, high_xy)
     path = _thinned(path)
     solids = find_solids(scene.triangles)
     centre, size = (solids.low + solids.high)[:, :2] / 2, (solids.high - solids.low)[:, :2]
@@ -95,6 +97,21 @@ def cut_away(scene: Scene, path: Floats, low_xy: Floats, high_xy: Floats) -> Cut
     # They count as one solid, so that no figure loses a limb when small solids are left out.
     added = np.full(len(whole.triangles) - len(after), len(solids.low))
     return CutAway(whole, np.concatenate([owner[shown], added]))
+
+
+def _sliced(scene: Scene, top: float, low_xy: Floats, high_xy: Floats) -> CutAway:
+    """All that is in the region and not far above `top`, as one solid."""
+    low = np.append(low_xy, -np.inf)
+    high = np.append(high_xy, max(top + _INDOOR_HEADROOM, _LOWEST_CUT))
+    least, most = scene.triangles.min(axis=1), scene.triangles.max(axis=1)
+    chosen = np.flatnonzero(((most > low) & (least < high)).all(axis=1))
+    before = scene.triangles[chosen]
+    after = np.clip(before, low, high).astype(np.float32)
+    uv = _moved_uv(scene.uv[chosen], before, after)
+    normals, material = scene.normals[chosen], scene.material[chosen]
+    part = replace(scene, triangles=after, normals=normals, uv=uv, material=material)
+    whole = with_stand_ins(within(part, low_xy, high_xy, high[2]))
+    return CutAway(whole, (np.arange(len(whole.triangles)) >= len(after)).astype(np.int64))
 
 
 def find_solids(triangles: Floats32) -> Extents:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sim.world.scene import Lamp, Lighting, Shelter
-from sim.world.spec import Glazed, Outdoors, Sun, WorldSpec
+from sim.world.spec import Glazed, Imported, Outdoors, Sun, WorldSpec
 
 _NIGHT = Lighting(ambient=0.0)
 _IN_THE_OPEN = {
@@ -21,6 +21,12 @@ _ROUND_A_BUILDING = {
     "night": _NIGHT,
 }
 """Ambient light is the same indoors and out, so a hazy sun keeps the outdoor shadows readable."""
+_IN_AND_OUT = {
+    "sunny": Lighting(ambient=1.0, sun=5.0, sky=3.0),
+    "overcast": Lighting(ambient=1.0, sky=2.0),
+    "night": _NIGHT,
+}
+"""For a world from a file, whose rooms have no lamps."""
 _BOUNCE = {
     "lab": 0.45,
     "ship": 0.22,
@@ -56,7 +62,8 @@ def illuminate(
 
 
 def _daylight(spec: Outdoors, rng: np.random.Generator) -> Lighting:
-    day = (_ROUND_A_BUILDING if isinstance(spec, Glazed) else _IN_THE_OPEN)[spec.daylight]
+    days = _ROUND_A_BUILDING if isinstance(spec, Glazed) else _IN_THE_OPEN
+    day = (_IN_AND_OUT if isinstance(spec, Imported) else days)[spec.daylight]
     return replace(day, to_sun=_to_sun(spec.sun, rng)) if spec.daylight == "sunny" else day
 
 

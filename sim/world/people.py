@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from autonomy.arrays import Floats, Floats32
+from autonomy.arrays import Floats
 from autonomy.streams import stream
 from sim.render.queries import Geometry
 from sim.world.additions import Role
@@ -36,10 +36,9 @@ _PALETTES = {
 
 
 def place_people(
-    roles: Sequence[Role], triangles: Floats32, air_temperature: float, seed: int
+    roles: Sequence[Role], ground: Geometry, air_temperature: float, seed: int
 ) -> tuple["Walker", ...]:
-    """The people of `roles`, who walk on and keep clear of `triangles` (n, 3, 3)."""
-    ground = Geometry(triangles)
+    """The people of `roles`, who walk on and keep clear of `ground`."""
     shares = np.array([_SHARE_OF_CORE[covering] for covering in COVERINGS])
     temperatures = air_temperature + shares * (_CORE_TEMPERATURE - air_temperature)
     people = []

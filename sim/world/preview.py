@@ -10,6 +10,8 @@ from sim.world.scene import Scene
 
 _MARGIN = 11.0
 """m. The model reaches this far past the path."""
+_FIRST_CELL = {2: 0.5, 3: 0.15}
+"""m, for ground and for a mesh."""
 _SWATCH_SIDE = 16
 """A small face takes its colour from its texture shrunk to this many pixels a side."""
 
@@ -30,7 +32,8 @@ def preview_mesh(
     part, owner = cut_away(scene, path, low, high)
     if not len(owner):
         return np.empty((0, 3)), np.empty((0, 3), np.int64), np.empty((0, 3), np.uint8)
-    triangles, kept = _coarsen_largest(part.triangles, owner, max_triangles // 2)
+    axes = 3 if scene.is_imported else 2
+    triangles, kept = _coarsen_largest(part.triangles, owner, max_triangles // 2, axes)
     kept = kept[_most_prominent(triangles[kept], owner[kept], path, max_triangles)]
     vertices, faces = np.unique(triangles[kept].reshape(-1, 3), axis=0, return_inverse=True)
     return vertices.astype(float), faces.reshape(-1, 3), face_colours(part)[kept]
@@ -50,18 +53,23 @@ def face_colours(scene: Scene) -> Bytes:
     return np.asarray(np.round(local + share * (mean - local)), dtype=np.uint8)
 
 
-def _coarsen_largest(triangles: Floats32, owner: Ints, limit: int) -> tuple[Floats32, Ints]:
+def _coarsen_largest(
+    triangles: Floats32, owner: Ints, limit: int, axes: int
+) -> tuple[Floats32, Ints]:
     """Merge nearby corners of the solid with most triangles, the ground, until `limit` remain.
 
-    Returns all the triangles, and the indices of those that still have an area.
+    They are near if their first `axes` coordinates are. Returns all the triangles,
+    and the indices of those that still have an area.
     """
     largest = np.flatnonzero(owner == np.bincount(owner).argmax())
     corners = triangles[largest].reshape(-1, 3)
-    triangles, kept, cell = triangles.copy(), np.ones(len(owner), dtype=bool), 0.5
+    triangles, kept, cell = triangles.copy(), np.ones(len(owner), dtype=bool), _FIRST_CELL[axes]
     while kept[largest].sum() > limit:
         cell *= 1.3
-        cells = np.floor((corners[:, :2] - corners[:, :2].min(axis=0)) / cell)
-        _, first, group = np.unique(cells @ (1, 1e6), return_index=True, return_inverse=True)
+        cells = np.floor((corners - corners.min(axis=0))[:, :axes] / cell)
+        _, first, group = np.unique(
+            cells @ (1, 1e6, 1e12)[:axes], return_index=True, return_inverse=True
+        )
         a, b, c = group.reshape(-1, 3).T
         kept[largest] = (a != b) & (b != c) & (c != a)
         triangles[largest] = corners[first][group].reshape(-1, 3, 3)

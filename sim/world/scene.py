@@ -129,3 +129,7 @@ class Scene:
     """The spans of x, y and z that its outer walls enclose, if it has any."""
     site: tuple[tuple[float, float], ...] | None = None
     """The spans of x and y that a picture of it shows, if it chooses them itself."""
+    is_imported: bool = False
+    """Whether it comes from a file, so that its solids are not things such as a wall or a tree."""
+    has_insides: bool = True
+    """False if its faces may be open or wound either way."""

@@ -2,9 +2,11 @@
 
 import math
 from itertools import pairwise, product
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
@@ -12,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from autonomy.settings import Coordinate, Count, Number, Point, Settings
+from autonomy.settings import Coordinate, Count, Number, Point, Positive, Settings
 from sim.world.additions import (
     Angle,
     Box,
@@ -46,6 +48,8 @@ CROSSING_ROOM = 1.0
 """m. The least distance from the middle of a cross corridor to a bulkhead."""
 START_CLEARANCE = 1.0
 """m. The least distance from a bulkhead, or from a forest's edge, to the origin."""
+MESH_SUFFIXES = (".glb", ".gltf", ".obj", ".stl", ".ply", ".dae")
+UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 
 
 class Sun(Settings):
@@ -354,7 +358,61 @@ class Custom(Outdoors):
         return self
 
 
-WorldSpec = Annotated[
-    Ship | Building | House | TwoRooms | Ring | Maze | Forest | Campus | Lab | Custom,
-    Field(discriminator="type"),
-]
+def _file(*suffixes: str) -> AfterValidator:
+    def whole_path(name: str) -> str:
+        if Path(name).suffix.lower() not in suffixes:
+            raise ValueError(f"should end in one of {', '.join(suffixes)}")
+        return str(Path(name).absolute())
+
+    return AfterValidator(whole_path)
+
+
+class Imported(Outdoors):
+    """A world from a file, in even light."""
+
+    daylight: Literal["sunny", "overcast", "night"] = "overcast"
+    yaw_deg: Angle = 0.0
+    """Degrees by which it is turned about z, anticlockwise. Default 0."""
+    offset: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)
+    """m by which it is then moved. Default [0, 0, 0]."""
+    material: MaterialName = "brick"
+    """Of upright faces that have no texture. Default brick."""
+    ground: MaterialName | None = "concrete"
+    """Of level ground at z = 0, or at its lowest point if that is lower; null for none."""
+
+
+class MeshWorld(Imported):
+    """A mesh."""
+
+    type: Literal["mesh"] = "mesh"
+    mesh: Annotated[str, _file(*MESH_SUFFIXES)]
+    """A glTF, OBJ, STL, PLY or COLLADA file."""
+    units: Literal["m", "cm", "mm", "in", "ft"] | Positive | None = None
+    """A unit's name, or its length in m. By default the file's, or else m."""
+    up: Literal["x", "y", "z"] | None = None
+    """The file's axis that points up. By default the file's, or else z."""
+
+    @field_validator("units", mode="wrap")
+    @classmethod
+    def _name_or_length(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(given)
+        except ValidationError:
+            raise ValueError(f"should be one of {', '.join(UNITS)}, or a length in m") from None
+
+
+class MapWorld(Imported):
+    """The walls of a ROS map, or the voxels of an OctoMap."""
+
+    type: Literal["map"] = "map"
+    map: Annotated[str, _file(".yaml", ".yml", ".bt")]
+    """A ROS map's `.yaml`, or an OctoMap's `.bt`."""
+    height: Annotated[Number, Field(ge=0.1, le=100)] = 2.5
+    """m, of a ROS map's walls. Default 2.5."""
+    unknown: Literal["walled", "free"] = "walled"
+    """Whether a ROS map's unknown cells rise too, where they border on free ones. A real map's
+    walls are full of such gaps. Default walled."""
+
+
+_Bundled = Ship | Building | House | TwoRooms | Ring | Maze | Forest | Campus | Lab
+WorldSpec = Annotated[_Bundled | Custom | MeshWorld | MapWorld, Field(discriminator="type")]

@@ -85,7 +85,8 @@ class GpsSource:
         p_fix = to_world(_place(message), self._origin) + self._p_origin
         p_map = self._plausible(p_fix, sigma, before, events)
         self._let_errors_wander(message, sigma, fusion)
-        moved = self._fuse_velocity(message, sigma, fusion, events)
+        has_velocity = bool(np.isfinite(message.velocity).all())
+        moved = has_velocity and self._fuse_velocity(message, sigma, fusion, events)
         placed = self._fuse_position(stamp_ns, p_map, sigma, fusion, events)
         if not (moved or placed):
             return False
@@ -207,7 +208,7 @@ def _place(fix: GpsFix) -> Place:
 
 
 def _is_sound(fix: GpsFix) -> bool:
-    numbers = [fix.altitude, *fix.velocity, fix.horizontal_sigma, fix.vertical_sigma]
+    numbers = [fix.altitude, fix.horizontal_sigma, fix.vertical_sigma]
     on_earth = abs(fix.latitude_deg) <= 90 and abs(fix.longitude_deg) <= 180
     return on_earth and bool(np.isfinite(numbers).all())
 

@@ -30,7 +30,7 @@ def test_it_gives_the_body_whatever_the_mounts_and_the_delay(flown):
 
 def test_it_learns_both_biases(flown):
     belief = flown[0].stack.estimator._fusion.newest()
-    true = flown[0]._sensors._sensors["imu0"]._errors.levels[2]
+    true = flown[0].sensors._sensors["imu0"]._errors.levels[2]
     assert np.linalg.norm(belief.value("gyro_bias") - true[:3]) < 0.05 * np.linalg.norm(true[:3])
     assert np.linalg.norm(belief.value("accel_bias") - true[3:]) < 0.2 * np.linalg.norm(true[3:])
 

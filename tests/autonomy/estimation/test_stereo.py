@@ -20,7 +20,7 @@ from autonomy.messages import Image, Imu
 from sim.evaluation.metrics import measure
 from sim.formats.euroc import read_euroc
 from sim.replaying import Playback
-from sim.scenario.schema import StackSpec
+from sim.scenario.stack import StackSpec
 from tests.stage import finish, prepare
 
 SHAPE = {"width": 188, "height": 120, "cx": 93.5, "cy": 59.5}

@@ -13,7 +13,7 @@ from sim.formats.recording import read_recording
 from sim.formats.tum import read_tum
 from sim.formats.vi_map import read_vi_map
 from sim.replaying import Playback
-from sim.scenario.schema import StackSpec
+from sim.scenario.stack import StackSpec
 from tests.stage import prepare
 
 SHORT = {

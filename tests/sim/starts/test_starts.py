@@ -40,7 +40,7 @@ def ride(flight, seconds):
     vehicle, readings = flight.vehicle, []
     states = [vehicle.state]
     for _ in range(round(seconds * 500) + 1):
-        arrived = flight._sensors.poll(vehicle.now_ns, vehicle.state_at)
+        arrived = flight.sensors.poll(vehicle.now_ns, vehicle.state_at)
         readings += [message for message in arrived if isinstance(message, Imu)]
         vehicle.advance(np.zeros(4))
         states.append(vehicle.state)
