@@ -21,7 +21,7 @@ from tools.pages import table
 SEEDS = range(1, 5)
 CROSSINGS = {
     "mesh": ("willowgarage_collision.dae", (10.5, 8.0), (46.0, 28.3)),
-    "map": ("willow-2010-02-18-0.10.yaml", (30.5, 8.0), (26.0, 50.5)),
+    "map": ("willow-2010-02-18-0.10.yaml", (30.5, 8.0), (25.8, 51.7)),
 }
 """A file, a start and a goal."""
 EXPORTED = (

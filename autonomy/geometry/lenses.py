@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from autonomy.arrays import Bools, Floats
+from autonomy.compiled import kernel
 from autonomy.settings import Count, NonNegative, Number, Positive, Settings
 
 MAX_IMAGE_SIDE = 4096
@@ -173,21 +174,33 @@ def _radial_tangential(xy: Floats, distortion: Distortion) -> Floats:
 
 
 def _undistort(plane: Floats, distortion: Distortion) -> Floats:
-    """Invert `_distort` by Newton's method."""
-    k1, k2, p1, p2 = distortion
-    xy = plane
-    for _ in range(_NEWTON_STEPS):
-        error = _radial_tangential(xy, distortion) - plane
-        if not np.any(np.abs(error) > _NEWTON_TOLERANCE):
-            break
-        x, y = xy[..., 0], xy[..., 1]
-        r2 = x * x + y * y
-        factor, growth = 1 + r2 * (k1 + k2 * r2), 2 * k1 + 4 * k2 * r2
-        jxx = factor + growth * x * x + 2 * p1 * y + 6 * p2 * x
-        jyy = factor + growth * y * y + 2 * p2 * x + 6 * p1 * y
-        jxy = growth * x * y + 2 * p1 * x + 2 * p2 * y
-        ex, ey = error[..., 0], error[..., 1]
-        step = np.stack([jyy * ex - jxy * ey, jxx * ey - jxy * ex], axis=-1)
-        xy = xy - step / (jxx * jyy - jxy * jxy)[..., None]
-    miss = np.abs(_distort(xy, distortion) - plane).max(axis=-1, keepdims=True)
-    return np.where(miss <= _NEWTON_TOLERANCE, xy, np.nan)
+    """Invert `_distort`. NaN where it has no inverse."""
+    xy = np.array(plane, float, order="C")
+    if any(distortion):
+        _newton(xy.reshape(-1, 2), np.array(distortion, float), _fold(distortion[:2], np.inf))
+    return xy
+
+
+@kernel
+def _newton(points: Floats, distortion: Floats, fold: float) -> None:
+    """Undistort `points` (n, 2) in place, to within the radius `fold`."""
+    k1, k2, p1, p2 = distortion[0], distortion[1], distortion[2], distortion[3]
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        is_found = False
+        for _ in range(_NEWTON_STEPS + 1):
+            r2 = x * x + y * y
+            factor, growth = 1 + r2 * (k1 + k2 * r2), 2 * k1 + 4 * k2 * r2
+            ex = x * factor + 2 * p1 * x * y + p2 * (r2 + 2 * x * x) - points[i, 0]
+            ey = y * factor + 2 * p2 * x * y + p1 * (r2 + 2 * y * y) - points[i, 1]
+            if abs(ex) <= _NEWTON_TOLERANCE and abs(ey) <= _NEWTON_TOLERANCE:
+                is_found = r2 < fold * fold
+                break
+            jxx = factor + growth * x * x + 2 * p1 * y + 6 * p2 * x
+            jyy = factor + growth * y * y + 2 * p2 * x + 6 * p1 * y
+            jxy = growth * x * y + 2 * p1 * x + 2 * p2 * y
+            determinant = jxx * jyy - jxy * jxy
+            x -= (jyy * ex - jxy * ey) / determinant
+            y -= (jxx * ey - jxy * ex) / determinant
+        points[i, 0] = x if is_found else np.nan
+        points[i, 1] = y if is_found else np.nan

@@ -15,6 +15,7 @@ from autonomy.arrays import Bools, Bytes, Floats, Floats32, Ints
 from autonomy.calibration import CameraCalibration
 from autonomy.geometry import se3
 from autonomy.geometry.lenses import Lens
+from autonomy.perception.row_alignment import RowAlignment
 
 MIN_BASELINE = 0.02
 """m."""
@@ -40,6 +41,8 @@ MAX_DISPARITY_SPREAD = 3.0
 MIN_ISLAND = 30
 """Cells. Fewer that stand alone at their disparity are taken for chance."""
 
+_MAX_STRIDE = 50.0
+"""px from row to row. More is the edge of the view."""
 _COARSE_STEP = math.radians(1)
 _SUBPIXELS = 16
 """OpenCV's disparities are integers in this fraction of a pixel."""
@@ -67,12 +70,18 @@ class StereoDepth:
         self._grid = np.indices(self.rays.shape[:2], np.float32)
         self._main = _Resampler(main.lens, self.rays, self.step)
         self._second = _Resampler(second.lens, self.rays @ T_main_second[:3, :3], self.step)
+        self._rows = RowAlignment(self.rays.shape[0], self.rays.shape[1])
 
     def parallax(self, main_pixels: Bytes, second_pixels: Bytes) -> Floats32:
         """(h, w) rad along each of `rays`, from two grey or RGB images of one moment; else NaN."""
         left, right = self._main.resample(main_pixels), self._second.resample(second_pixels)
         disparity = self._matcher.disparities(left, right)
-        trusted = self._trusted(left, right, disparity)
+        trusted, matched = self._trusted(left, right, disparity)
+        # Far out of line, next to nothing is trusted.
+        if self._rows.learn(left, matched, trusted) or self._rows.learn(
+            left, matched, disparity >= 0
+        ):
+            self._second.shift_rows(self._rows.offsets())
         return np.where(trusted, disparity * np.float32(self.step), np.float32(np.nan))
 
     def ranges(self, cells: tuple[Ints, Ints], parallax: Floats) -> Floats:
@@ -90,16 +99,18 @@ class StereoDepth:
         """m, straight ahead. It falls with the cosine of the angle towards either side."""
         return self._baseline / math.tan(MIN_DISPARITY * self.step)
 
-    def _trusted(self, left: Bytes, right: Bytes, disparity: Floats32) -> Bools:
+    def _trusted(self, left: Bytes, right: Bytes, disparity: Floats32) -> tuple[Bools, Floats32]:
+        """With the right image, moved onto the left."""
         known = np.fmax(disparity, np.float32(0))
         rows, columns = self._grid[0], self._grid[1] - known
         image = left.astype(np.float32)
-        matched = cv2.remap(right.astype(np.float32), columns, rows, cv2.INTER_LINEAR)
+        moved = cv2.remap(right.astype(np.float32), columns, rows, cv2.INTER_LINEAR)
+        matched = np.asarray(moved, np.float32)
         in_second = cv2.remap(self._second.inside, columns, rows, cv2.INTER_NEAREST)
         trusted = np.isfinite(disparity) & (self._main.inside > 0) & (in_second > 0)
         trusted &= _is_textured(image) & _is_smooth(disparity)
-        trusted &= _correlation(image, np.asarray(matched, np.float32)) > MIN_CORRELATION
-        return _without_islands(trusted, known)
+        trusted &= _correlation(image, matched) > MIN_CORRELATION
+        return _without_islands(trusted, known), matched
 
 
 class SemiGlobal:
@@ -138,8 +149,14 @@ class _Resampler:
         self.inside = cv2.erode(seen, window, borderType=cv2.BORDER_CONSTANT, borderValue=(0,))
         """(h, w) 1 where the camera sees a cell's whole window."""
         self._map = np.nan_to_num(pixels).clip(-1, max(lens.width, lens.height)).astype(np.float32)
+        self._told = self._map
         self._blur = 0.5 * math.sqrt(max((step / lens.pixel_angle) ** 2 - 1, 0))
         """px, against aliasing."""
+
+    def shift_rows(self, offsets: Floats32) -> None:
+        """Sample each cell so many rows (h, w) below where the calibration puts it."""
+        per_row = np.gradient(self._told, axis=0).clip(-_MAX_STRIDE, _MAX_STRIDE)
+        self._map = (self._told + offsets[..., None] * per_row).astype(np.float32)
 
     def resample(self, pixels: Bytes) -> Bytes:
         grey = cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY) if pixels.ndim == 3 else pixels

@@ -63,6 +63,18 @@ def test_a_wall_is_where_it_stands(brick, rig):
         assert np.abs(x - 1.5).max() < 0.35
 
 
+def test_rows_that_are_out_of_line_are_learnt(brick):
+    (main, second), pictures = pair(brick, lens="pinhole")
+    lower = second.model_copy(
+        update={"lens": second.lens.model_copy(update={"cy": second.lens.cy + 1.5})}
+    )
+    counts = []
+    for camera in (second, lower):
+        depth = StereoDepth(main, camera, SemiGlobal())
+        counts.append([np.isfinite(depth.parallax(*pictures)).sum() for _ in range(15)])
+    assert counts[1][0] < 0.7 * counts[0][0] and counts[1][-1] > 0.95 * counts[0][-1]
+
+
 def test_a_blank_wall_gives_nothing():
     assert len(p_body(*pair(world(boxes=[WALL | {"material": "blank"}], ground=None)))) == 0
 
@@ -70,7 +82,7 @@ def test_a_blank_wall_gives_nothing():
 def test_the_sky_beside_a_post_gives_nothing(monkeypatch):
     seen = pair(world(boxes=[POST], ground=None, ambient=20))
     assert np.abs(p_body(*seen)[:, 1]).max() < 0.33
-    monkeypatch.setattr(StereoDepth, "_trusted", lambda self, left, right, found: found > 5)
+    monkeypatch.setattr(StereoDepth, "_trusted", lambda _, left, right, found: (found > 5, left))
     assert np.abs(p_body(*seen, matcher="sgbm")[:, 1]).max() > 0.5
 
 
