@@ -46,7 +46,10 @@ class GotoEnv(gymnasium.Env[Floats32, Floats32]):
         action: Literal["thrust_and_rates", "rotor_speeds", "position"] = "thrust_and_rates",
         period: float = 0.02,
         overrides: Mapping[str, Any] | None = None,
+        render_mode: str | None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError('render_mode: it has none; a camera\'s images are in info["messages"]')
         if action not in ACTIONS:
             raise InputError(unknown("action", action, ACTIONS))
         self.simulator = Simulator(scenario, overrides=overrides)

@@ -20,7 +20,7 @@ from sim.evaluation.errors import align, transform
 from sim.evaluation.metrics import divergence, measure
 from sim.evaluation.surfaces import measure_map
 from sim.formats.data import open_data
-from sim.formats.run_folder import SCENARIO_FILE, RunFolder
+from sim.formats.run_folder import SCENARIO_FILE, RunFolder, check_survives
 from sim.log import Log, Recording
 from sim.logbook import Logbook
 from sim.scenario.loader import load_scenario, overridden_stack
@@ -88,6 +88,8 @@ class Replay:
         self._told, self._scenario = recording.calibration, scenario
 
     def check_spares(self, out: Path) -> None:
+        if self._scenario:
+            check_survives(self._scenario, out)
         if self._source and out.exists() and out.samefile(self._source):
             raise InputError(
                 f"{out}: holds the recording itself. Choose another folder with --out."

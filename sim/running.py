@@ -44,8 +44,7 @@ def run(
     Ctrl-C writes what was flown, and then raises `KeyboardInterrupt`.
     """
     spec, scene, flight = _prepare(scenario, overrides, seed)
-    if spec.prior_map and spec.prior_map.file:
-        check_survives(Path(spec.prior_map.file), Path(out))
+    check_survives(spec, Path(out))
     folder = RunFolder(out)
     folder.write_inputs(spec, flight.calibration.prior_map)
 

@@ -24,6 +24,8 @@ Options = dict[str, JsonValue]
 
 _OURS = (str(Path(__file__).parents[1]) + os.sep, "<frozen ", importlib.__file__)
 _FORM = "module:Class or file.py:Class"
+_folders: set[Path] = set()
+"""That have been put on Python's path."""
 
 
 class OwnCodeError(Exception):
@@ -134,8 +136,7 @@ def load(name: str) -> Any:
             source = Path(where).read_bytes()
         except OSError as error:
             raise OwnCodeError(f"{where}: cannot be read: {error.strerror}") from None
-    folder = str(Path(where).parent if file_of(name) else Path.cwd())
-    sys.path += [] if folder in sys.path else [folder]
+    _look_in(Path(where).parent if file_of(name) else Path.cwd())
     with _blamed(short(name)):
         module = _run(where, source) if file_of(name) else importlib.import_module(where)
     if not callable(kind := getattr(module, title, None)):
@@ -144,6 +145,24 @@ def load(name: str) -> Any:
         ]
         raise OwnCodeError(f"{where}: {unknown('class', title, its)}")
     return kind
+
+
+def _look_in(folder: Path) -> None:
+    """Its modules take the place of their namesakes from the folders of earlier classes."""
+    if str(folder) in sys.path and folder not in _folders:
+        return
+    for other in _folders - {folder}:
+        for name, module in list(sys.modules.items()):
+            file = Path(getattr(module, "__dict__", {}).get("__file__") or "/")
+            is_its = (
+                file.is_relative_to(other / name.partition(".")[0]) or file == other / f"{name}.py"
+            )
+            if is_its and (folder / file.relative_to(other)).is_file():
+                del sys.modules[name]
+    _folders.add(folder)
+    ours = [str(each) for each in _folders]
+    sys.path[:] = [*(entry for entry in sys.path if entry not in ours), str(folder)]
+    sys.path += sorted(set(ours) - {str(folder)})
 
 
 @cache

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from autonomy.arrays import Ints
-from autonomy.calibration import Calibration, SensorCalibration
+from autonomy.calibration import Calibration, CameraCalibration, SensorCalibration
 from autonomy.messages import NS_PER_S, GpsFix, Image, LaserScan, Message
 from sim.errors import InputError
-from sim.formats.bag_messages import READERS
+from sim.formats.bag_messages import READERS, bits_of, grey_of, stamp_of
 from sim.formats.bag_rig import BagRig, name_topics
-from sim.formats.bag_survey import MIRRORS, Survey, in_order, opened, raw_stamp, survey
+from sim.formats.bag_survey import MIRRORS, Survey, in_order, is_usable, opened, raw_stamp, survey
 from sim.formats.euroc import MAX_RATE_HZ, common_span
 from sim.formats.rig import Rig
 from sim.log import Delivery, Recording, Track
@@ -34,10 +34,13 @@ def read_bag(
 ) -> tuple[Recording, dict[str, str]]:
     """With the sensor of each topic. `only` lists the topics of an export, which are all known."""
     found = survey(path)
-    unused = set(found.topics) if only is None else set()
-    found.topics = {k: v for k, v in found.topics.items() if only is None or k in only}
+    found.topics = {
+        name: topic
+        for name, topic in found.topics.items()
+        if (only is None or name in only) and is_usable(name, topic)
+    }
     if not (names := name_topics(path, found, rig)):
-        raise InputError(f"{path}: has no topic of type {', '.join(READERS)}.")
+        raise InputError(f"{path}: has no usable topic of type {', '.join(READERS)}.")
     placer = BagRig(path, found, rig, names, is_ours=only is not None)
     sensors: dict[str, SensorCalibration] = {}
     stamps: dict[str, Ints] = {}
@@ -49,12 +52,15 @@ def read_bag(
             sensors[name], stamps[topic] = sensor, stamps_ns
     if not sensors:
         raise InputError(f"{path}: none of its sensors is calibrated. Give --calibration.")
-    if unused := unused - names.keys():
+    if unused := found.topics.keys() - names.keys():
         _logger.warning("These topics are not used: %s.", ", ".join(sorted(unused)))
     _check_one_clock(path, found, list(stamps))
     first_ns, last_ns = common_span(path, stamps)
     names = {topic: names[topic] for topic in stamps}
-    deliveries = _Deliveries(path, found, names, stamps, sensors)
+    bits = {
+        t: bits_of(t, found.topics[t].first) for t, name in names.items() if name.startswith("cam")
+    }
+    deliveries = _Deliveries(path, found, names, stamps, sensors, bits)
     truth = _truth(path, found)
     return Recording(Calibration(sensors=sensors), deliveries, first_ns, last_ns, truth), names
 
@@ -68,6 +74,8 @@ class _Deliveries:
     names: dict[str, str]
     stamps: dict[str, Ints]
     sensors: dict[str, SensorCalibration]
+    bits: dict[str, int]
+    """Of each camera's topic."""
 
     def __iter__(self) -> Iterator[Delivery]:
         order = heapq.merge(*(zip(s.tolist(), repeat(topic)) for topic, s in self.stamps.items()))
@@ -92,13 +100,13 @@ class _Deliveries:
     ) -> Message | None:
         name = self.names[topic]
         try:
+            if topic in self.bits:
+                return self._checked(
+                    topic, Image(name, stamp_of(given), grey_of(given, self.bits[topic]))
+                )
             message = READERS[self.found.topics[topic].type][1](name, given)
         except ValueError as error:
             raise InputError(f"{self.path}: {topic}: {error}.") from None
-        if isinstance(message, Image):
-            lens = getattr(self.sensors[name], "lens")  # noqa: B009
-            if message.pixels.shape != (lens.height, lens.width):
-                raise InputError(f"{self.path}: {topic}: its images change their size.")
         if isinstance(message, LaserScan):
             down, up = (self.found.series.get(topic + end, {}) for end in MIRRORS)
             stamp_ns, none = message.stamp_ns, message.down
@@ -108,6 +116,13 @@ class _Deliveries:
             if gaps_ns.min() <= VELOCITY_NS:
                 return message._replace(velocity=velocities[gaps_ns.argmin()])
         return message
+
+    def _checked(self, topic: str, image: Image) -> Image:
+        camera = self.sensors[image.sensor]
+        assert isinstance(camera, CameraCalibration)
+        if image.pixels.shape != (camera.lens.height, camera.lens.width):
+            raise InputError(f"{self.path}: {topic}: its images change their size.")
+        return image
 
     def _velocities(self, topic: str) -> tuple[Ints, np.ndarray]:
         """From a topic beside a fix's."""

@@ -1,5 +1,6 @@
 """From ROS's standard messages, of either version, to ours."""
 
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -64,15 +65,30 @@ def pose_of(transform: Any) -> Floats:
     return se3.pose(so3.from_quaternion(q / length), vector(transform.translation))
 
 
-def grey_of(image: Any) -> Bytes:
+def bits_of(topic: str, first: Any) -> int:
+    """How many of a `mono16` image's bits its camera fills."""
+    if getattr(first, "encoding", "") != "mono16":
+        return 8
+    bits = next((n for n in (10, 12) if grey_of(first, n + 1).max() < 128), 16)
+    if bits < 16:
+        logging.getLogger(__name__).warning(
+            "%s: its pixels are taken to have %d bits.", topic, bits
+        )
+    return bits
+
+
+def grey_of(image: Any, bits: int = 16) -> Bytes:
     """Of an Image or a CompressedImage. Raises `ValueError`."""
     data = np.asarray(image.data, np.uint8)
+    encoding = (image.format if hasattr(image, "format") else image.encoding).lower()
+    if encoding.startswith(DEPTH_ENCODINGS):
+        raise ValueError("depth images are not read")
     if hasattr(image, "format"):
         flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION
         if not data.size or (pixels := cv2.imdecode(data, flags)) is None:
             raise ValueError("an image is damaged")
         return np.asarray(pixels, np.uint8)
-    if (encoding := image.encoding.lower()) not in _TO_GREY:
+    if encoding not in _TO_GREY:
         raise ValueError(f"its encoding {encoding!r:.30} is not one of {', '.join(_TO_GREY)}")
     size, conversion = _TO_GREY[encoding]
     if data.size != image.height * image.step or image.step < image.width * size:
@@ -80,7 +96,10 @@ def grey_of(image: Any) -> Bytes:
     rows = data.reshape(image.height, image.step)[:, : image.width * size]
     pixels = rows.reshape(image.height, image.width, size).copy()
     if conversion is None:
-        return pixels[..., 0 if image.is_bigendian else -1].copy()
+        if size == 1:
+            return pixels[..., 0]
+        levels = pixels.view(">u2" if image.is_bigendian else "<u2")[..., 0] >> bits - 8
+        return np.asarray(levels.clip(0, 255), np.uint8)
     return np.asarray(cv2.cvtColor(pixels, conversion), np.uint8)
 
 

@@ -19,7 +19,7 @@ from autonomy.calibration import (
 from autonomy.geometry import se3
 from autonomy.geometry.lenses import AnyLens
 from sim.errors import InputError
-from sim.formats.bag_messages import DEPTH_ENCODINGS, READERS, grey_of
+from sim.formats.bag_messages import READERS, grey_of
 from sim.formats.bag_survey import Survey
 from sim.formats.euroc_sensor import UNCALIBRATED, SensorFile
 from sim.formats.opencv_camera import from_matrix
@@ -27,42 +27,45 @@ from sim.formats.rig import Rig
 
 BODY = "base_link"
 
+_COMPRESSED = "/compressed"
+_IMAGE_LEAVES = ("image_raw", "image_mono", "image_color", "image_rect", "image_rect_color")
+"""What ROS's image pipeline makes of the first."""
 _OTHERS = {"laser": "laser", "baro": "barometer"}
 _logger = logging.getLogger(__name__)
 
 
 def name_topics(path: Path, found: Survey, rig: Rig) -> dict[str, str]:
     """A sensor's name for each topic: by the rig's `rostopic`, and else in order of topic."""
-    kinds = {
-        name: READERS[topic.type][0]
-        for name, topic in sorted(found.topics.items())
-        if not _is_depth(topic.first)
-        and name.removesuffix("/compressed") not in found.topics.keys() - {name}
-    }
+    kinds = {name: READERS[topic.type][0] for name, topic in sorted(found.topics.items())}
     wishes = {name: camera.topic for name, camera in rig.cameras.items()}
+    wishes |= {"imu0": rig.imu.topic} if rig.imu else {}
     names: dict[str, str] = {}
-    for sensor, wish in (wishes | ({"imu0": rig.imu.topic} if rig.imu else {})).items():
-        spellings = [
-            f"{slash}{wish.lstrip('/')}{end}" for slash in ("/", "") for end in ("", "/compressed")
-        ]
-        if topic := next((t for t in spellings if kinds.get(t) == sensor[:3]), None):
-            names[topic] = sensor
-        elif wish and sum(kind == sensor[:3] for kind in kinds.values()) > 1:
-            raise InputError(
-                f"{path}: has no {wish}. Set {sensor}'s rostopic to one of {', '.join(kinds)}."
-            )
+    for sensor, wish in wishes.items():
+        its_kind = [topic for topic, kind in kinds.items() if kind == sensor[:3]]
+        wanted = [t for t in its_kind if t.removesuffix(_COMPRESSED).strip("/") == wish.strip("/")]
+        named = [topic for topic in its_kind if sensor in topic.split("/")]
+        distinct = {_device(topic) for topic in its_kind}
+        if chosen := wanted or sorted(named, key=_is_derived):
+            names[chosen[0]] = sensor
+        elif len(distinct) > (1 if wish else sum(other[:3] == sensor[:3] for other in wishes)):
+            raise InputError(f"{path}: set {sensor}'s `rostopic` to one of {', '.join(its_kind)}.")
     counts: Counter[str] = Counter()
-    for topic, kind in kinds.items():
-        while topic not in names:
-            if (sensor := f"{kind}{counts[kind]}") not in names.values():
+    for topic in sorted(kinds, key=_is_derived):
+        while _device(topic) not in {_device(other) for other in names}:
+            if (sensor := f"{kinds[topic]}{counts[kinds[topic]]}") not in names.values():
                 names[topic] = sensor
-            counts[kind] += 1
+            counts[kinds[topic]] += 1
     return names
 
 
-def _is_depth(message: Any) -> bool:
-    encoding = getattr(message, "encoding", "") or getattr(message, "format", "")
-    return encoding.lower().startswith(DEPTH_ENCODINGS)
+def _device(topic: str) -> str:
+    """The same for all the topics of one camera."""
+    space, _, leaf = topic.removesuffix(_COMPRESSED).rpartition("/")
+    return space if leaf in _IMAGE_LEAVES else f"{space}/{leaf}"
+
+
+def _is_derived(topic: str) -> bool:
+    return topic.rpartition("/")[2] in ("compressed", *_IMAGE_LEAVES[1:])
 
 
 class BagRig:
@@ -120,10 +123,7 @@ class BagRig:
                 "%s is left out: there is no %s, and no --calibration of that.", topic, lack
             )
             return None
-        try:
-            height, width = grey_of(self._found.topics[topic].first).shape
-        except ValueError as error:
-            raise InputError(f"{self._path}: {topic}: {error}.") from None
+        height, width = grey_of(self._found.topics[topic].first).shape
         if (width, height) != (lens.width, lens.height):
             raise InputError(
                 f"{self._path}: {topic}: is {width}×{height} pixels, but its calibration is for "
@@ -133,7 +133,7 @@ class BagRig:
         return CameraCalibration(rate_hz=rate_hz, T_body_sensor=mount.tolist(), lens=lens)
 
     def _lens(self, topic: str) -> AnyLens | None:
-        space = topic.removesuffix("/compressed").rpartition("/")[0]
+        space = topic.removesuffix(_COMPRESSED).rpartition("/")[0]
         info = self._found.infos.get(f"{space}/camera_info")
         if info is None:
             return None

@@ -35,6 +35,7 @@ _logger = logging.getLogger(__name__)
 class Topic:
     type: str
     first: Any
+    """Of a GPS, the first that has a fix, if any has."""
     logged_ns: int
     """When its first message was written."""
     stamps: list[int] = field(default_factory=list)
@@ -75,10 +76,31 @@ def survey(path: Path) -> Survey:
         for connection, logged_ns, raw in reader.messages():
             name, kind = connection.topic, connection.msgtype
             if name in found.topics:
-                found.topics[name].stamps.append(raw_stamp(raw, reader.is2))
+                topic = found.topics[name]
+                topic.stamps.append(raw_stamp(raw, reader.is2))
+                if lacks_a_fix(topic):
+                    topic.first = reader.deserialize(raw, kind)
             elif _is_wanted(name, kind, found):
                 _note(found, name, kind, reader.deserialize(raw, kind), logged_ns)
     return found
+
+
+def lacks_a_fix(topic: Topic) -> bool:
+    return topic.type.endswith("NavSatFix") and topic.first.status.status < 0
+
+
+def is_usable(name: str, topic: Topic) -> bool:
+    """If not, a warning says why. One odd topic should not spoil a bag."""
+    problem = "it never has a fix" if lacks_a_fix(topic) else ""
+    if min(topic.stamps) == max(topic.stamps):
+        problem = "all its messages have one stamp"
+    try:
+        READERS[topic.type][1](name, topic.first)
+    except ValueError as error:
+        problem = str(error)
+    if problem:
+        _logger.warning("%s is left out: %s.", name, problem)
+    return not problem
 
 
 def raw_stamp(raw: bytes, is_ros2: bool) -> int:
@@ -98,8 +120,6 @@ def in_order(path: Path, name: str, topic: Topic) -> Ints:
             "over a second before an earlier one. Split the bag where its clock jumps."
         )
     stamps_ns = np.unique(given)
-    if len(stamps_ns) < 2:
-        raise InputError(f"{path}: {name}: all its messages have one stamp. Fill in their headers.")
     if repeats := len(given) - len(stamps_ns):
         _logger.warning("%s: %d messages repeat a stamp, and are left out.", name, repeats)
     return stamps_ns

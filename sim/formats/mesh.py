@@ -6,6 +6,7 @@ import logging
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -16,6 +17,7 @@ from PIL import Image
 
 from autonomy.arrays import Floats
 from sim.errors import InputError
+from sim.formats.polygons import plain_obj, unfanned
 from sim.formats.text import decoded, quoted, read_bytes
 
 MAX_BYTES = 500_000_000
@@ -42,15 +44,18 @@ class Model(NamedTuple):
     unit: float | None
     """m, if the format tells it."""
     up: str | None
+    files: list[Path]
+    """All that it was read from."""
 
 
 def read_mesh(path: Path) -> Model:
     kind = path.suffix.lower()[1:]
     raw = _tidied(read_bytes(path, MAX_BYTES), path, kind)
-    _check_header(raw, path, kind)
+    raw = _checked(raw, path, kind)
     neighbours = _Neighbours(path)
     try:
         with warnings.catch_warnings(action="ignore"):
+            raw = plain_obj(raw.decode()).encode() if kind == "obj" else raw
             scene = trimesh.load_scene(io.BytesIO(raw), kind, neighbours, process=False)
             parts, (unit, up) = list(_parts(scene, path)), _frame(raw, kind)
     except InputError:
@@ -66,7 +71,7 @@ def read_mesh(path: Path) -> Model:
         raise InputError(f"{path}: has a corner that is not finite. Export it again.")
     if missing := sorted(set(neighbours.missing)):
         _logger.warning("%s: a plain texture stands in for %s.", path, ", ".join(missing[:5]))
-    return Model(parts, unit, up)
+    return Model(parts, unit, up, [path, *neighbours.found])
 
 
 class _Neighbours(trimesh.resolvers.FilePathResolver):
@@ -76,11 +81,16 @@ class _Neighbours(trimesh.resolvers.FilePathResolver):
         super().__init__(str(mesh))
         self._folder = mesh.parent
         self.missing: list[str] = []
+        self.found: list[Path] = []
 
     def get(self, name: str) -> bytes:
         named = Path(unquote(name.strip()).removeprefix("file://").replace("\\", "/"))
-        for path in (self._folder / name.strip(), self._folder / named, self._folder / named.name):
+        # An MTL file may put options before the name.
+        bare = named.name.rpartition(" ")[2] if name.lstrip().startswith("-") else named.name
+        alike = (path for path in self._folder.iterdir() if path.name.lower() == bare.lower())
+        for path in chain([self._folder / name.strip(), self._folder / named], alike):
             if path.is_file():
+                self.found.append(path)
                 return _tidied(read_bytes(path, MAX_BYTES), path, path.suffix.lower()[1:])
         self.missing.append(quoted(name, 80))
         raise FileNotFoundError(name)
@@ -96,7 +106,7 @@ def _tidied(raw: bytes, path: Path, kind: str) -> bytes:
     return decoded(raw, path, any_code_page=True).encode() if is_text else raw
 
 
-def _check_header(raw: bytes, path: Path, kind: str) -> None:
+def _checked(raw: bytes, path: Path, kind: str) -> bytes:
     """Count the triangles where that is quick, and refuse what trimesh would misread."""
     if kind in ("gltf", "glb") and (packed := _PACKED.search(raw)):
         raise InputError(f"{path}: needs {packed[1].decode()}. Export it without compression.")
@@ -109,10 +119,13 @@ def _check_header(raw: bytes, path: Path, kind: str) -> None:
         )
     elif kind == "stl" and b"\0" in raw[:_HEADER_BYTES]:
         faces = int.from_bytes(raw[80:84], "little")
-        is_cut = len(raw) != 84 + 50 * faces
+        is_cut, raw = len(raw) < 84 + 50 * faces, raw[: 84 + 50 * faces]
+    elif kind == "stl":
+        is_cut = b"endsolid" not in raw.rstrip().rpartition(b"\n")[2].lower()
     if is_cut:
         raise InputError(f"{path}: is cut off, or is no {kind}. Copy it afresh.")
     _check_count(faces, path)
+    return raw
 
 
 def _check_count(count: int, path: Path) -> None:
@@ -138,6 +151,8 @@ def _parts(scene: Any, path: Path) -> Iterator[Part]:
     _check_count(sum(len(mesh.faces) for _, mesh in meshes), path)
     for T, mesh in meshes:
         faces, uv = np.asarray(mesh.faces), getattr(mesh.visual, "uv", None)
+        if path.suffix.lower() in (".obj", ".ply", ".dae"):
+            faces = unfanned(np.asarray(mesh.vertices), faces)
         triangles = (np.asarray(mesh.vertices) @ T[:3, :3].T + T[:3, 3])[faces]
         material = getattr(mesh.visual, "material", None)
         image = getattr(material, "baseColorTexture", None) or getattr(material, "image", None)

@@ -59,17 +59,21 @@ def _stops(items: list[_Item], home: list[float], speed: float | None, path: Pat
     for label, command, frame, params in items:
         here, where = stops[-1].point if stops else (home[0], home[1], 0.0), f"{path}: {label}"
         wait = params[0] if params[0] > 0 else 0.0
+        is_down = not stops or stops[-1].action == "land"
+        if stops and is_down and command in (_WAYPOINT, _SPLINE, _LOITER_TIME):
+            raise InputError(f"{where}: follows a landing. Put a take-off before it.")
         if command in (_WAYPOINT, _SPLINE, _LOITER_TIME, _TAKEOFF):
             point = (*_place(params, here), _height(frame, params[6], home[2], where))
-            # Many programs write 0 for a heading that they leave open.
-            is_given = command != _LOITER_TIME and params[3] and math.isfinite(params[3])
+            is_given = command != _LOITER_TIME and math.isfinite(params[3])
             yaw = yaw_of_compass(params[3]) if is_given else None
             stop = Stop("pass", point, yaw, wait, speed)
             stops.append(stop._replace(action="takeoff", wait=0) if command == _TAKEOFF else stop)
+        elif is_down and command in (*_DELAYS, _LAND, _RETURN) and (stops or command in _DELAYS):
+            _logger.warning("%s is left out: the vehicle is on the ground.", where)
         elif command in (_LAND, _RETURN):
             place = _place(params, here) if command == _LAND else (home[0], home[1])
             stops.append(Stop("land", (*place, here[2]), speed=speed))
-        elif command in _DELAYS and stops and stops[-1].action != "land" and params[0] >= 0:
+        elif command in _DELAYS and params[0] >= 0:
             stops[-1] = stops[-1]._replace(wait=stops[-1].wait + wait)
         elif command == _CHANGE_SPEED and params[0] in _GROUND_SPEEDS:
             speed = params[1] if params[1] > 0 else speed
@@ -132,16 +136,20 @@ def _items(given: dict[str, Any], label: str, path: Path) -> Iterator[_Item]:
 
 
 def _from_text(text: str, path: Path) -> tuple[list[float], float | None, list[_Item]]:
-    """Its first item is the home."""
+    """A first waypoint above the sea is the home. With none, the first place is."""
     items = []
     for number, line in enumerate(text.split("\n"), start=1):
         if (cells := line.split()) and not line.lstrip().startswith(("#", "QGC")):
             if len(cells) != 12:
                 raise InputError(f"{path}, line {number}: has {len(cells)} columns, not 12.")
-            items.append(
-                _Item(f"line {number}", int(cells[3]), int(cells[2]), _numbers(cells[4:11]))
-            )
-    return items[0].params[4:], None, items[1:]
+            params = _numbers(cells[4:11])
+            params[3] = params[3] or math.nan  # This format has 0 for a heading that is left open.
+            items.append(_Item(f"line {number}", int(cells[3]), int(cells[2]), params))
+    has_home = (items[0].command, items[0].frame) == (_WAYPOINT, _ABOVE_THE_SEA[0])
+    places = [
+        item.params[4:6] for item in items if item.command <= _TAKEOFF and any(item.params[4:6])
+    ]
+    return [*places[0], items[0].params[6] if has_home else math.nan], None, items[has_home:]
 
 
 def _numbers(values: list[Any]) -> list[float]:

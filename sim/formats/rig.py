@@ -136,6 +136,8 @@ def _near(file: SensorFile, key: str) -> Floats:
 
 def _lone_camera(path: Path, tree: dict[Any, Any], earlier: int) -> dict[str, RigCamera]:
     if is_opencv(tree):
+        if tree.keys() & {"extrinsicRotation", "acc_n"}:
+            _logger.warning("%s: only its lens is read, and neither its mount nor its IMU.", path)
         file = SensorFile(path, keys=as_kalibr(SensorFile(path, keys=tree)))
     elif "intrinsics" in tree:
         file = SensorFile(path, keys=tree)

@@ -15,6 +15,10 @@ from sim.formats.text import read_bytes
 
 MAX_BYTES = 200_000_000
 MAX_SIDE = 10_000
+UNKNOWN_GREY = 205
+"""What map_saver writes for it, even beside a `free_thresh` of 0.25, by which it would be free."""
+
+_NO, _YES = ("0", "false", "no"), ("1", "true", "yes")
 
 
 class FloorMap(NamedTuple):
@@ -24,6 +28,7 @@ class FloorMap(NamedTuple):
     resolution: float
     origin: list[float]
     """The x, y and yaw of the corner of the first cell."""
+    image: Path
 
 
 def read_ros_map(path: Path) -> FloorMap:
@@ -35,15 +40,17 @@ def read_ros_map(path: Path) -> FloorMap:
         raise file.error("image", "is missing. Add it")
     # map_saver writes the path that it was given, which is often another machine's.
     image = path.parent / name.replace("\\", "/")
-    greys, is_clear = _greys(image if image.exists() else path.parent / image.name)
+    image = image if image.exists() else path.parent / image.name
+    greys, is_clear = _greys(image)
     mode = file.choice("mode", ("trinary", "scale", "raw")) if file.has("mode") else "trinary"
-    chance = greys / 255 if file.text("negate").lower() in ("1", "true") else 1 - greys / 255
+    is_negated = file.has("negate") and file.choice("negate", (*_NO, *_YES)) in _YES
+    chance = greys / 255 if is_negated else 1 - greys / 255
     chance = np.where(greys > 100, np.nan, greys / 100) if mode == "raw" else chance
-    chance[is_clear] = np.nan
+    chance[is_clear | ((greys == UNKNOWN_GREY) & (mode == "trinary" and not is_negated))] = np.nan
     least, most = file.number("free_thresh"), file.number("occupied_thresh")
     if not 0 <= least <= most <= 1:
         raise file.error("free_thresh", "should be from 0 to occupied_thresh, which is at most 1")
-    return FloorMap((chance > most)[::-1].T, (chance < least)[::-1].T, resolution, origin)
+    return FloorMap((chance > most)[::-1].T, (chance < least)[::-1].T, resolution, origin, image)
 
 
 def _greys(path: Path) -> tuple[Floats, Bools]:

@@ -197,13 +197,19 @@ class RunFolder(OutputFolder):
         return True
 
 
-def check_survives(prior: Path, out: Path) -> None:
+def check_survives(scenario: Scenario, out: Path) -> None:
     """Refuse a map that claiming `out` would remove. A run's copy of its map is written again."""
-    for name in (POINTS_FILE, OCTOMAP_FILE, VI_MAP_FILE):
-        if (out / name).is_file() and (out / name).samefile(prior):
-            raise InputError(
-                f"{out}: holds the prior map itself. Choose another folder with --out."
-            )
+    world = getattr(scenario.world, "map", None) or getattr(scenario.world, "mesh", None)
+    for kind, file in (
+        ("prior map", scenario.prior_map and scenario.prior_map.file),
+        ("world", world),
+    ):
+        path = Path(file or ".").resolve()
+        is_removed = path.name in (POINTS_FILE, OCTOMAP_FILE, VI_MAP_FILE) or FLOOR_FILE.fullmatch(
+            path.name
+        )
+        if file and is_removed and out.is_dir() and path.is_file() and out.samefile(path.parent):
+            raise InputError(f"{out}: holds the {kind} itself. Choose another folder with --out.")
 
 
 def read_summary(path: Path | str) -> Summary:

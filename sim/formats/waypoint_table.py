@@ -4,6 +4,7 @@ import csv
 import logging
 import math
 import re
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from sim.formats.text import quoted
 MAX_TITLE_LINES = 100
 
 _NAMES = {
-    "x": ("x", "east", "px", "posx", "positionx"),
-    "y": ("y", "north", "py", "posy", "positiony"),
+    "x": ("x", "east", "easting", "px", "posx", "positionx"),
+    "y": ("y", "north", "northing", "py", "posy", "positiony"),
     "z": ("z", "up", "pz", "posz", "positionz", "height", "alt", "altitude"),
     "latitude": ("lat", "latitude"),
     "longitude": ("lon", "lng", "long", "longitude"),
@@ -53,6 +54,11 @@ _UNITS = {
 _UNIT_OF = re.compile(r"(.+?)(?:[ _/]*[(\[](.*)[)\]]|[ _/]+(?:in )?([a-z°/]+|m_s))")
 _NUMBER = re.compile(r"[-+]?([0-9]{1,20}([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]{1,2})?")
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?')
+_COMMENT = re.compile(r"[#%](?![0-9]|N/A|NV\b|[A-Z/0]+[!?])")
+"""Neither a row's number nor a spreadsheet's error."""
+_REMARK = re.compile(r"(?<=[0-9])\s+#(?=[ a-z]).*")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_TOKEN = re.compile(r"[^\s,;|\"()\[\]:#]+")
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _PADDING = ' \t\xa0",;|'
 _ROTORS = ("wait", "x", "y", "z", "yaw_deg")
@@ -102,22 +108,27 @@ def _with_heading(lines: list[Line]) -> _Layout | None:
             names = {_column(cell).name for cell in _cells(text[:2000], separator)}
             data = _uncommented(lines[k + 1 :])
             is_heading = names >= {"x", "y"} or names >= {"latitude", "longitude"}
+            headings, units = _cells(text, separator), _cells(data[0][1], separator) if data else []
+            if is_heading and units and all(_is_unit(cell) for cell in units):
+                pairs = zip_longest(headings, (cell.strip("()[]") for cell in units), fillvalue="")
+                return _Layout(separator, [f"{name} ({unit})" for name, unit in pairs], data[1:])
             if is_heading and (not data or _has_numbers(data[0][1], separator)):
-                return _Layout(separator, _cells(text, separator), data)
+                return _Layout(separator, headings, data)
     return None
 
 
 def _without_heading(lines: list[Line], path: Path) -> _Layout:
     data = _uncommented(lines)
-    starts = [k for k, (_, line) in enumerate(data[:MAX_TITLE_LINES]) if _begins_with_number(line)]
+    starts = [k for k, (_, line) in enumerate(data[:MAX_TITLE_LINES]) if _is_data(line)]
     if not starts:
         raise InputError(f"{path}: holds no waypoints. {_HOW}.")
-    titles, data = data[: starts[0]], data[starts[0] :]
+    data = data[starts[0] :]
     number, first = data[0]
     separator = next((s for s in _SEPARATORS if all(map(_is_number, _cells(first, s)))), None)
     width = len(_cells(first, separator or " "))
-    for n, title in titles[-1:] if separator else ():
-        if len(_cells(title, separator or " ")) == width and separator != " ":
+    for n, title in (line for line in lines if line[0] < number):
+        is_as_wide = separator not in (None, " ") and len(_cells(title, str(separator))) == width
+        if _names_other_axes(title) or (is_as_wide and not _COMMENT.match(title)):
             raise InputError(f"{path}, line {n}: {quoted(title)} does not name x, y and z. {_HOW}.")
     if separator and width == 3:
         return _Layout(separator, ["x", "y", "z"], data)
@@ -125,6 +136,16 @@ def _without_heading(lines: list[Line], path: Path) -> _Layout:
         _logger.warning("%s: its columns are taken to be RotorS's: %s.", path, ", ".join(_ROTORS))
         return _Layout(separator, list(_ROTORS), data)
     raise InputError(f"{path}, line {number}: {quoted(first)} is not just x, y and z. {_HOW}.")
+
+
+def _names_other_axes(title: str) -> bool:
+    """Whether a line over a table with no heading hints at other than x, y and z in metres."""
+    words = _TOKEN.findall(title.lower()[:500])
+    axes = [name for word in words if (name := _column(word).name) in ("x", "y", "z", "latitude")]
+    has_other_unit = any(_LENGTHS.get(word, 1.0) != 1 for word in words)
+    is_lettered = len(words) >= 3 and all(len(word) == 1 for word in words)
+    is_disordered = len(axes) > 1 and axes != ["x", "y", "z"][: len(axes)]
+    return has_other_unit or is_disordered or "latitude" in axes or (is_lettered and len(axes) < 3)
 
 
 def _columns(headings: list[str], path: Path) -> dict[int, _Column]:
@@ -155,6 +176,8 @@ def _rows(layout: _Layout, path: Path) -> list[list[str]]:
         if len(row) > width or (layout.separator == " " and len(row) < width):
             mend = "Quote any decimal commas, or use points" if len(row) > width else "Mend it"
             raise InputError(f"{path}, line {number}: has {len(row)} columns, not {width}. {mend}.")
+        if any(cell.lower() in ("total", "sum", "average", "mean") for cell in row):
+            raise InputError(f"{path}, line {number}: is a total, and no waypoint. Remove it.")
         rows.append(row + [""] * (width - len(row)))
     return rows
 
@@ -166,8 +189,17 @@ def _values(
     values: dict[str, list[float]] = {}
     for k, (name, unit) in columns.items():
         cells = [row[k] or ("0" if name == "wait" else "") for row in rows]
+        if name in ("yaw", "heading", "speed"):  # A blank one is the same as the one above.
+            for n in range(1, len(cells)):
+                cells[n] = cells[n] or cells[n - 1]
+            if not any(cells):
+                continue
         for line, cell in zip(lines, cells, strict=True):
-            if not _is_number(cell) or (has_points and "," in cell):
+            if (
+                not _is_number(cell)
+                or (has_points and "," in cell)
+                or (unit in ("mm", "cm") and _THOUSANDS.fullmatch(cell))
+            ):
                 raise InputError(
                     f"{path}, line {line}: {name} is {quoted(cell) if cell else 'missing'}. Give "
                     "a number, with the same decimal mark throughout and no mark for thousands."
@@ -203,7 +235,12 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _uncommented(lines: list[Line]) -> list[Line]:
-    return [(n, line) for n, line in lines if not re.match(r"[#%](?![0-9])", line.lstrip(_PADDING))]
+    kept = ((n, line) for n, line in lines if not _COMMENT.match(line.lstrip(_PADDING)))
+    return [(n, _REMARK.sub("", line) if '"' not in line else line) for n, line in kept]
+
+
+def _is_unit(cell: str) -> bool:
+    return any(cell.strip("()[]").lower() in units for units in _UNITS.values())
 
 
 def _is_number(cell: str) -> bool:
@@ -214,7 +251,9 @@ def _has_numbers(line: str, separator: str) -> bool:
     return any(map(_is_number, _cells(line, separator)))
 
 
-def _begins_with_number(line: str) -> bool:
-    return bool(re.match(r"[-+]?[.,]?[0-9]", line.lstrip(_PADDING))) and not re.search(
-        r"[^\W\d_]{3}", line
+def _is_data(line: str) -> bool:
+    """A title may hold a number too."""
+    words = _TOKEN.findall(line[:2000])
+    return sum(map(_is_number, words)) >= min(max(len(words), 2), 3) or (
+        len(words) == 3 and sum(map(_is_number, words)) == 2 and "#" in line
     )

@@ -23,6 +23,18 @@ MAX_PROBLEMS_SHOWN = 10
 _SUFFIXES = (".yaml", ".yml")
 _PASSED_OVER = (".", "_")
 """How the name of a file or a folder begins, if a search should not look at it."""
+_INPUT_MARKS = {
+    "type",
+    "mesh",
+    "map",
+    "image",
+    "cam0",
+    "imu0",
+    "T_BS",
+    "camera_matrix",
+    "model_type",
+}
+_INPUT_MARKS |= {"gyroscope_noise_density", "imus"}
 _SCENARIO_KEYS = {"extends", "mission", "sensors"}
 _RUN_MARKS = {"summary.json", "quadloop-unfinished.txt", "journal.jsonl"}
 """Beside one of these, a scenario.yaml is the copy that a run or a campaign keeps."""
@@ -131,11 +143,16 @@ def _search(top: str) -> Iterator[Path]:
 
 
 def _is_world(path: Path) -> bool:
+    """Or another file that a scenario names: a map, a calibration or corrections."""
     try:
         tree = read_yaml(path)
     except InputError:
         return False  # Loading it as a scenario says what is wrong.
-    return isinstance(tree, dict) and "type" in tree and _SCENARIO_KEYS.isdisjoint(tree)
+    return (
+        isinstance(tree, dict)
+        and not _INPUT_MARKS.isdisjoint(tree)
+        and _SCENARIO_KEYS.isdisjoint(tree)
+    )
 
 
 def _as_argument(path: Path) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from autonomy.plugins.loading import is_own
 from autonomy.settings import unknown
 from sim.errors import InputError
 from sim.formats.yaml_file import dump_yaml, read_yaml
@@ -47,7 +48,7 @@ class ScenarioFile:
     def resolve(self, overrides: Mapping[str, Any] | None, seed: int | None) -> Scenario:
         tree, overrides = deepcopy(self._tree), overrides or {}
         for key, value in sorted(overrides.items(), key=lambda item: _depth(item[0])):
-            _override(tree, key, deepcopy(value))
+            _override(tree, key, _plain(value))
         if isinstance(vary := tree.get("vary"), dict):
             tree["vary"] = {k: how for k, how in vary.items() if not _pinned(str(k), overrides)}
         if seed is not None:
@@ -77,7 +78,7 @@ def overridden_stack(stack: StackSpec, overrides: Mapping[str, Any]) -> StackSpe
     for key, value in sorted(overrides.items(), key=lambda item: _depth(item[0])):
         if not key.startswith("stack.") or key == "stack.estimator":
             raise InputError(f"--set {key}: a replay takes keys under `stack`, and --estimator")
-        _override(tree, key, deepcopy(value))
+        _override(tree, key, _plain(value))
     try:
         return TypeAdapter(dict[str, StackSpec]).validate_python(tree)["stack"]
     except ValidationError as error:
@@ -104,8 +105,13 @@ def _read_with_parents(path: Path, children: tuple[Path, ...]) -> Tree:
             parent.pop(key, None)
     if isinstance(tree.get("vary"), dict):
         tree["vary"] = _inherited_variations(parent, tree["vary"], path)
+    removable = _removable(parent)
+    if "calibration" in tree:
+        removable["sensors"] += [
+            name for name in _removable(tree)["sensors"] if str(name)[:3] == "cam"
+        ]
     merged = _merged(parent, _with_names_expanded(tree, path.parent, str(path)))
-    return _without_nulls(merged, _removable(parent), str(path))
+    return _without_nulls(merged, removable, str(path))
 
 
 def _read_mapping(path: Path) -> Tree:
@@ -217,7 +223,8 @@ def _merged(parent: Tree, child: Tree) -> Tree:
     """Mappings merge, unless the child gives another `type`; all else is replaced."""
     if child.get("type", parent.get("type")) != parent.get("type", child.get("type")):
         return child
-    merged = dict(parent)
+    stale = {name for key, value in child.items() for name in _displaced(str(key), parent, value)}
+    merged = {key: value for key, value in parent.items() if key not in stale}
     for key, value in child.items():
         both_mappings = isinstance(value, dict) and isinstance(parent.get(key), dict)
         merged[key] = _merged(parent[key], value) if both_mappings else value
@@ -243,8 +250,32 @@ def _override(tree: Tree, key: str, value: Any) -> None:
     slot = _slot(node, last, key)
     if slot == "type" and node.get("type", value) != value:
         node.clear()
+    for stale in _displaced(key, node, value):
+        node.pop(stale, None)
     node[slot] = value
     _without_nulls(_with_names_expanded(tree, Path(), "--set"), removable, "--set")
+
+
+def _displaced(key: str, old: Any, value: Any) -> list[str]:
+    """The keys beside it, in `old`, that giving `key` this value makes void."""
+    if not isinstance(old, dict):
+        return []
+    parent, _, last = key.rpartition(".")
+    if parent == "world" and last in ("mesh", "map") and old.get("type") != last:
+        return list(old)
+    if parent.endswith(".waypoints") and last == "file":
+        return ["points", "yaw_deg", "frame"]
+    was_own = last in ("estimator", "controller") and is_own(str(old.get(last)))
+    return [f"{last}_options"] if was_own and not is_own(str(value)) else []
+
+
+def _plain(value: Any) -> Any:
+    """A copy, with paths as text."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else deepcopy(value)
 
 
 def _depth(key: str) -> int:

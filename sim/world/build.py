@@ -1,6 +1,7 @@
 """From a description and a seed to a scene."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -26,7 +27,6 @@ from sim.world.spec import (
     Custom,
     Forest,
     House,
-    Imported,
     Lab,
     MapWorld,
     Maze,
@@ -48,6 +48,7 @@ _OPEN_AIR = 30.0
 def build_world(spec: WorldSpec, seed: int) -> Scene:
     """The world that `spec` describes. `seed` sets its random details and its textures."""
     b = Builder(stream(seed, "world/layout"))
+    files: list[Path] = []
     match spec:
         case Ship():
             build_ship(b, spec)
@@ -72,7 +73,7 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
         case MeshWorld() | MapWorld():
             from sim.world.imported import build_imported  # It loads the mesh libraries.
 
-            build_imported(b, spec)
+            files = build_imported(b, spec)
     _add_solids(b, spec)
     lamps = (b.lamps if spec.lights else ()) + _added_lamps(spec)
     scene = b.scene(illuminate(spec, lamps, b.shelters, b.rng), seed)
@@ -86,7 +87,7 @@ def build_world(spec: WorldSpec, seed: int) -> Scene:
             if region.density > 0
         ),
         fires=tuple(map(flames, spec.fires)),
-        is_imported=isinstance(spec, Imported),
+        files=tuple(files),
         has_insides=not isinstance(spec, MeshWorld),
     )
     if isinstance(spec, Ship) and spec.list_deg:

@@ -57,7 +57,7 @@ def cut_away(scene: Scene, path: Floats, low_xy: Floats, high_xy: Floats) -> Cut
     Solids go whole or are cut off flat, so none is left with a hole in its top. People, as they
     start, and flames become solids, and are never cut.
     """
-    if scene.is_imported:
+    if scene.files:
         return _sliced(scene, path[:, 2].max(), low_xy, high_xy)
     path = _thinned(path)
     solids = find_solids(scene.triangles)

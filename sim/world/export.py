@@ -31,6 +31,8 @@ def export_world(scene: Scene, path: str | Path) -> None:
     try:
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}; make it, or name another")
+        if path.exists() and any(map(path.samefile, scene.files)):
+            raise InputError(f"{path}: is a file of the world itself; name another")
         path.write_bytes(encode(scene))
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}); name another file") from None

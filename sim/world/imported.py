@@ -36,9 +36,10 @@ _TO_Z_UP = {
 }
 
 
-def build_imported(b: Builder, spec: MeshWorld | MapWorld) -> None:
+def build_imported(b: Builder, spec: MeshWorld | MapWorld) -> list[Path]:
+    """Returns the files that it has read."""
     try:
-        parts = _mesh(spec) if isinstance(spec, MeshWorld) else _map(spec)
+        parts, files = _mesh(spec) if isinstance(spec, MeshWorld) else _map(spec)
     except InputError as error:
         raise InputError(f"world.{spec.type}: {error}") from None
     R = so3.exp(np.array([0.0, 0.0, math.radians(spec.yaw_deg)]))
@@ -58,9 +59,10 @@ def build_imported(b: Builder, spec: MeshWorld | MapWorld) -> None:
             b.at(x, y, min(low[2], 0) - gap), float((high - low)[:2].max()) / 2 + 1, spec.ground
         )
     b.show((low[0] - 1, high[0] + 1), (low[1] - 1, high[1] + 1))
+    return files
 
 
-def _mesh(spec: MeshWorld) -> list[Part]:
+def _mesh(spec: MeshWorld) -> tuple[list[Part], list[Path]]:
     model = read_mesh(Path(spec.mesh))
     unit = UNITS[spec.units] if isinstance(spec.units, str) else spec.units or model.unit or 1.0
     turn = unit * _TO_Z_UP[spec.up or model.up or "z"].T
@@ -68,17 +70,18 @@ def _mesh(spec: MeshWorld) -> list[Part]:
     low, high = _bounds(parts)
     if spec.units is None and not MIN_SIZE <= (size := (high - low).max()) <= MAX_SIZE:
         raise InputError(f"{spec.mesh}: would be {size:.4g} m across. Set world.units, such as mm.")
-    return parts
+    return parts, model.files
 
 
-def _map(spec: MapWorld) -> list[Part]:
+def _map(spec: MapWorld) -> tuple[list[Part], list[Path]]:
     path, R, corner = Path(spec.map), np.eye(3), np.zeros(3)
+    files = [path]
     if path.suffix.lower() == ".bt":
         centres, side = read_octomap(path)
         cells, size = np.floor(centres / side).astype(np.int64), np.full(3, side)
     else:
         floor = read_ros_map(path)
-        solid = floor.occupied
+        solid, files = floor.occupied, [path, floor.image]
         if spec.unknown == "walled":
             solid = solid | (binary_dilation(floor.free, np.ones((3, 3))) & ~floor.free)
         cells = np.argwhere(solid[:, :, None])
@@ -90,7 +93,7 @@ def _map(spec: MapWorld) -> list[Part]:
     if 12 * len(low) > MAX_TRIANGLES:
         raise InputError(f"{path}: needs over the limit of {MAX_TRIANGLES:,} triangles. Crop it.")
     boxes = shapes.boxes(low * size, high * size, np.eye(3)[None], np.zeros((1, 3)))
-    return [Part(boxes.triangles.reshape(-1, 3, 3) @ R.T + corner, None, None)]
+    return [Part(boxes.triangles.reshape(-1, 3, 3) @ R.T + corner, None, None)], files
 
 
 def merged_boxes(cells: Ints) -> tuple[Ints, Ints]:

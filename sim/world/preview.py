@@ -32,7 +32,7 @@ def preview_mesh(
     part, owner = cut_away(scene, path, low, high)
     if not len(owner):
         return np.empty((0, 3)), np.empty((0, 3), np.int64), np.empty((0, 3), np.uint8)
-    axes = 3 if scene.is_imported else 2
+    axes = 3 if scene.files else 2
     triangles, kept = _coarsen_largest(part.triangles, owner, max_triangles // 2, axes)
     kept = kept[_most_prominent(triangles[kept], owner[kept], path, max_triangles)]
     vertices, faces = np.unique(triangles[kept].reshape(-1, 3), axis=0, return_inverse=True)

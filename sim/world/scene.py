@@ -1,6 +1,7 @@
 """A built world: triangles, what they look like, and what lights them."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Protocol
 
 from autonomy.arrays import Bytes, Floats, Floats32, Ints32
@@ -129,7 +130,7 @@ class Scene:
     """The spans of x, y and z that its outer walls enclose, if it has any."""
     site: tuple[tuple[float, float], ...] | None = None
     """The spans of x and y that a picture of it shows, if it chooses them itself."""
-    is_imported: bool = False
-    """Whether it comes from a file, so that its solids are not things such as a wall or a tree."""
+    files: tuple[Path, ...] = ()
+    """That it was read from. Its solids are then not things such as a wall or a tree."""
     has_insides: bool = True
     """False if its faces may be open or wound either way."""

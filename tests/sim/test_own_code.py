@@ -6,6 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import sim
+from autonomy.plugins.loading import load
 from sim.cli.commands import app
 from sim.errors import InputError
 from tests.test_docs import ROOT, example
@@ -144,6 +145,19 @@ def test_code_that_cannot_be_used_is_bad_input(here, keys, message):
     with pytest.raises(InputError, match=message):
         sim.run("mocap-circle", "run", overrides=keys)
     assert not (here / "run").exists()
+
+
+def test_two_versions_each_get_their_own_neighbours(here):
+    for version in ("v1", "v2"):
+        (here / version).mkdir()
+        (here / version / "gains.py").write_text(f"NAME = '{version}'")
+        (here / version / "part.py").write_text("import gains\ndef name(): return gains.NAME")
+    assert [load(f"{here}/{version}/part.py:name")() for version in ("v1", "v2")] == ["v1", "v2"]
+
+
+def test_a_built_in_part_drops_the_options_of_an_own_one():
+    scenario = sim.load_scenario(ROOT / "examples/own-controller.yaml", {"stack.controller": "pid"})
+    assert scenario.stack.controller_options == {}
 
 
 def test_reading_a_scenario_runs_none_of_its_code(here):

@@ -88,10 +88,12 @@ def test_stamps_are_exact_sorted_and_single(bag, caplog):
     assert "2 messages repeat a stamp" in caplog.text
 
 
-@pytest.mark.parametrize("encoding", ["mono8", "bgr8", "mono16", "png"])
+@pytest.mark.parametrize("encoding", ["mono8", "bgr8", "mono16", "10 bits", "png"])
 def test_images_of_any_encoding_are_grey(bag, tmp_path, encoding, caplog):
     grey = np.random.default_rng(0).integers(0, 256, (32, 40), np.uint8)
     pixels = {"bgr8": np.dstack([grey] * 3), "mono16": grey.astype("<u2") << 8}.get(encoding, grey)
+    if encoding == "10 bits":
+        pixels, encoding = grey.astype("<u2") << 2, "mono16"
     for stamp_ns in (EPOCH_NS, EPOCH_NS + 20 * MS):
         bag.image("/a/image", stamp_ns, 0 * grey, "mono8")
         if encoding == "png":
@@ -108,6 +110,19 @@ def test_images_of_any_encoding_are_grey(bag, tmp_path, encoding, caplog):
     images = [message for message in bag.read(tmp_path / "chain.yaml") if message.sensor != "imu0"]
     assert len(images) == 2 and np.array_equal(images[0].pixels, grey)
     assert "/a/image is left out: there is no camera_info" in caplog.text
+
+
+def test_odd_topics_are_left_out_and_named(bag, caplog):
+    gauss, unfixed = (
+        bag.make("geometry/Vector3", 0.2, 0, 0.4),
+        bag.make("sensor/NavSatStatus", -1, 1),
+    )
+    for stamp_ns in (EPOCH_NS, EPOCH_NS + 20 * MS):
+        bag.add("/p", 0, "sensor/FluidPressure", 1e5, 0)
+        bag.add("/mag", stamp_ns, "sensor/MagneticField", gauss, np.zeros(9))
+        bag.add("/fix", stamp_ns, "sensor/NavSatFix", unfixed, 0, 0, 0, np.zeros(9), 0)
+    assert list(open_data(bag.write())[0].calibration.sensors) == ["imu0"]
+    assert all(words in caplog.text for words in ("one stamp", "tesla", "never has a fix"))
 
 
 def test_scans_and_fixes_follow_ross_rules(bag):
@@ -147,10 +162,6 @@ def test_scans_and_fixes_follow_ross_rules(bag):
         (
             lambda bag: [bag.add("/p", k * MS, "sensor/FluidPressure", 1e5, 0) for k in (1, 9)],
             "of one clock",
-        ),
-        (
-            lambda bag: [bag.add("/p", 0, "sensor/FluidPressure", 1e5, 0) for _ in "ab"],
-            "have one stamp",
         ),
     ],
 )

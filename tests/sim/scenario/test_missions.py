@@ -60,6 +60,9 @@ def test_a_table_reads_alike_however_it_was_saved(
         "Route\n1\t2\t3.5",
         "x_cm,Y/mm,height,name\n100,2000,3.5,=A1",
         "#x,y,z\n1,2,3.5",
+        "1 2 3.5 # door",
+        "x;y;z\n[cm];[m];[mm]\n100;2;3500",
+        "Northing Easting Height\n2 1 3.5",
     ],
 )
 def test_one_point(tmp_path, text):
@@ -82,6 +85,13 @@ def test_the_manuals_table_waits_where_it_says(tmp_path):
         ("1,2,3,90\n", "Add a heading"),
         ("1,5,2,5,3\n", "Add a heading"),
         ("a,b,c\n1,2,3\n", "does not name x, y and z"),
+        ("1,0,1.5,start\n2,0,1.5\n", "line 1"),
+        ("x,y,z\n#N/A,0,1.5\n2,0,1.5", "x is '#N/A'"),
+        ("# lat lon alt\n47.39,8.54,10", "does not name x, y and z"),
+        ("# columns: y, x, z\n1,2,1.5", "does not name x, y and z"),
+        ("N E D\n1 2 -1.5", "does not name x, y and z"),
+        ("x_mm;y_mm;z_mm\n1.500;900;950", "thousands"),
+        ("name,x,y,z\na,1,2,3\nTotal,1,2,3", "is a total"),
         ("x,y\n1,2\n", "no column z"),
         ("x,y,z\n1,5,2,3\n", "line 2: has 4 columns"),
         ("x,y,z\n1,2,3\n4,5", "line 3: z is missing"),
@@ -139,6 +149,8 @@ def test_the_older_text_reads_as_the_plan_does(tmp_path):
     ]
     text = "QGC WPL 110\n" + "".join("\t".join(map(str, row)) + "\n" for row in rows)
     assert mission(written(tmp_path, text), speed=3) == mission(plan(tmp_path, TAKEOFF, NORTH))
+    homeless = "QGC WPL 110\n" + text.split("\n")[2]
+    assert mission(written(tmp_path, homeless), before=())[0].height == 3
 
 
 @pytest.mark.parametrize(

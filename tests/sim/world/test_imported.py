@@ -40,6 +40,24 @@ def test_each_format_stands_upright_at_its_size(tmp_path, kind):
     survives_damage(tmp_path / f"room.{kind}", read_mesh, 60)
 
 
+DOORWAY = [(0, 0), (2, 0), (2, 2), (3, 2), (3, 0), (5, 0), (5, 3), (0, 3)]
+
+
+@pytest.mark.parametrize("first", range(8))
+@pytest.mark.parametrize("kind", ["obj", "ply"])
+def test_a_wall_round_a_doorway_leaves_it_open(tmp_path, kind, first):
+    corners = [f"{x} 0 {z}\n" for x, z in DOORWAY[first:] + DOORWAY[:first]]
+    text = "".join(f"  v\t{corner}" for corner in corners) + "f -8 -7 -6 -5 -4 -3 -2 -1\nv 9 9 9\n"
+    if kind == "ply":
+        text = "ply\nformat ascii 1.0\nelement vertex 8\n"
+        text += "".join(f"property float {axis}\n" for axis in "xyz")
+        text += "element face 1\nproperty list uchar int vertex_indices\nend_header\n"
+        text += "".join(corners) + "8 0 1 2 3 4 5 6 7\n"
+    (tmp_path / f"wall.{kind}").write_text(text)
+    triangles = scene_from(mesh=tmp_path / f"wall.{kind}").triangles
+    assert trimesh.triangles.area(triangles).sum() == pytest.approx(13)
+
+
 def test_units_and_axes_can_be_given_and_an_absurd_size_is_refused(tmp_path):
     ROOM.copy().apply_transform(Y_UP).apply_scale(1000).export(path := tmp_path / "room.stl")
     scene = scene_from(mesh=path, units="mm", up="y", yaw_deg=90, offset=[0, 0, 1])
@@ -141,6 +159,16 @@ def test_a_ros_maps_top_row_has_the_greatest_y(floor):
     assert bounds(scene_from(map=floor, unknown="free")) == pytest.approx(
         np.array([(-1, 1, 0), (-0.5, 1.5, 2.5)]), abs=1e-5
     )
+
+
+def test_no_command_replaces_the_worlds_own_files(floor, tmp_path):
+    Image.open(floor.with_suffix(".pgm")).save(floor.with_suffix(".png"))
+    floor.write_text(MAP.replace("pgm", "png"))
+    with pytest.raises(InputError, match="a file of the world itself"):
+        sim.export_world(floor, floor.with_suffix(".png"))
+    write_octomap(tmp_path / "map.bt", np.array([(50, 0, 0)]), np.array([True]), 0.2)
+    with pytest.raises(InputError, match="holds the world itself"):
+        sim.run("mocap-circle", tmp_path, overrides={"world.map": tmp_path / "map.bt"})
 
 
 def test_an_octomaps_occupied_voxels_are_solid(tmp_path):
