@@ -16,7 +16,7 @@ LONG_SEEDS = {
     "explore-building": 5,
     "explore-ship": 5,
     "fusion-campus": 4,
-    "directional-campus": 6,
+    "directional-campus": 4,
 }
 """These are flown on only so many."""
 SOURCE_FIGURES = {

@@ -54,12 +54,21 @@ class TwoView(NamedTuple):
 
 
 def solve(
-    before: Floats, after: Floats, T_key_cam: Floats, pixel_angle: float, rng: np.random.Generator
+    before: Floats,
+    after: Floats,
+    T_key_cam: Floats,
+    pixel_angle: float,
+    rng: np.random.Generator,
+    turn_sigma: float = 0.0,
 ) -> TwoView | None:
-    """From pairs of rays (n, 3), and the filter's guess of the motion."""
+    """From pairs of rays (n, 3), and the filter's guess of the motion, with the σ of its turn."""
     if len(before) < MIN_PAIRS:
         return None
     R, sigma = T_key_cam[:3, :3], RAY_SIGMA * pixel_angle
+    if 3 * turn_sigma > MIN_PARALLAX * pixel_angle:
+        # Until the gyro's bias is known, its error would pass for parallax, and give a direction.
+        R = so3.between(before, after)
+        T_key_cam = se3.pose(R, T_key_cam[:3, 3])
     inliers = two_point_ransac(before, after @ R.T, TOLERANCE * pixel_angle, rng)
     if inliers.sum() < MIN_PAIRS:
         return None
@@ -125,7 +134,9 @@ class Directional:
             believed_motion(belief, KEYFRAME, self._T_imu_cam),
             tracks.lens.pixel_angle,
         )
-        view = solve(tracks.key_rays[used], tracks.rays[used], T_key_cam, pixel_angle, self._rng)
+        turn_sigma, doubt = _sigmas(belief)
+        rays = tracks.key_rays[used], tracks.rays[used]
+        view = solve(*rays, T_key_cam, pixel_angle, self._rng, turn_sigma)
         if view is None:
             return None
         tracks.keep(~np.isin(np.arange(len(shared)), used[~view.inliers]))
@@ -133,7 +144,7 @@ class Directional:
         self._is_spent = (
             shared.sum() < KEY_SHARE * self._key_count or view.parallax > KEY_PARALLAX or is_old
         )
-        travel, doubt = math.hypot(*T_key_cam[:3, 3]), _travel_sigma(belief)
+        travel = math.hypot(*T_key_cam[:3, 3])
         reach = math.hypot(travel, doubt) if doubt > MAX_TRAVEL_DOUBT * travel else None
         turn = math.hypot(*so3.log(view.R_key_cam)) + view.parallax * pixel_angle
         least = np.repeat([math.hypot(LEAST_SIGMAS[0], DRIFT * turn), LEAST_SIGMAS[1]], (3, 2))
@@ -167,10 +178,12 @@ def believed_motion(belief: Belief, clone: str, T_imu_cam: Floats) -> Floats:
     return se3.pose(R, p)
 
 
-def _travel_sigma(belief: Belief) -> float:
-    now, then = (belief.layout.entries((name,))[3:] for name in (POSE, KEYFRAME))
+def _sigmas(belief: Belief) -> tuple[float, float]:
+    """Of the turn and the travel since the keyframe, each on its worst axis."""
+    now, then = (belief.layout.entries((name,)) for name in (POSE, KEYFRAME))
     P = belief.covariance
-    return math.sqrt(max((P[now, now] + P[then, then] - 2 * P[now, then]).max(), 1e-12))
+    variances = (P[now, now] + P[then, then] - 2 * P[now, then]).clip(1e-12)
+    return math.sqrt(variances[:3].max()), math.sqrt(variances[3:].max())
 
 
 def _residuals(T_imu_cam: Floats, view: TwoView, reach: float | None, states: Floats) -> Floats:

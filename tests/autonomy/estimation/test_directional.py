@@ -41,6 +41,17 @@ def test_too_little_parallax_gives_the_turn_alone():
     assert view.direction is None and view.covariance.shape == (3, 3) and angle_off(view) < 0.003
 
 
+def test_a_doubtful_gyro_is_not_taken_for_parallax():
+    before = np.random.default_rng(0).uniform((-0.5, -0.4, 1), (0.5, 0.4, 1), (100, 3))
+    before /= lengths(before)[:, None]
+    guess = se3.pose(so3.exp(np.array([0.02, 0, 0])) @ TURN, np.zeros(3))
+    sure, doubtful = (
+        solve(before, before @ TURN, guess, PIXEL, np.random.default_rng(0), sigma)
+        for sigma in (0, 0.02)
+    )
+    assert sure.parallax > 5 and doubtful.parallax < 0.1 and doubtful.direction is None
+
+
 def test_the_covariance_of_the_turn_matches_its_scatter():
     rng = np.random.default_rng(1)
     views = [two_views(np.array([0.3, 0.1, 0.1]), rng) for _ in range(100)]
