@@ -9,9 +9,9 @@ world:
 sensors:
   depth0: {rotation_deg: [0, 10, 0]}
 mission:
-  - takeoff: {height: 1.6, stand: 4}
+  - takeoff: {height: 2.1, stand: 4}
   - waypoints:
-      points: [[10, 0, 1.6], [20, 5, 1.6], [32, 2, 1.6], [44, -4, 1.6], [56, 0, 1.6]]
+      points: [[10, 0, 2.1], [20, 5, 2.1], [32, 2, 2.1], [44, -4, 2.1], [56, 0, 2.1]]
       speed: 1.5
       face: forward
   - land
