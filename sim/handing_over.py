@@ -64,7 +64,9 @@ def export(run: str | Path, out: str | Path, *, to: str, progress: Progress | No
                 shutil.copyfile(folder / name, draft / FOLDER / name)
     if unwritten := [old for old, new in names.items() if new not in writer.written]:
         _logger.warning(
-            "This format has no place for %s; they are in %s.", ", ".join(unwritten), out / FOLDER
+            "This format has no place for %s. Those readings are in %s.",
+            ", ".join(unwritten),
+            out / FOLDER,
         )
 
 

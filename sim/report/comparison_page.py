@@ -28,20 +28,20 @@ def write_comparison_report(
     first_ns, last_ns = (int(stamps_ns.min()), int(stamps_ns.max())) if len(stamps_ns) else (0, 0)
     clock, figures = Clock(first_ns, max((last_ns - first_ns) / 1e9, 0.1)), Figures()
     colours = dict(zip(results, _COLOURS, strict=False))
-    key = "".join(
-        f'<span><i class="line" style="background: {colour}"></i>{escape(name)}</span>'
-        for name, colour in (colours | {"truth": _TRUTH}).items()
-    )
     sections = [
         f'<header><p class="brand">quadloop comparison</p><h1>{escape(title)}</h1></header>',
         card(
             "Metrics", "Each heading leads to that replay's own report.", _table(results, metrics)
         ),
     ]
-    for heading, charts, kind in (
-        ("Errors", _error_charts(results, colours, clock), ""),
-        ("Paths", _plan(results, colours), "floors"),
+    for heading, charts, kind, shown in (
+        ("Errors", _error_charts(results, colours, clock), "", colours),
+        ("Paths", _plan(results, colours), "floors", colours | {"truth": _TRUTH}),
     ):
+        key = "".join(
+            f'<span><i class="line" style="background: {colour}"></i>{escape(name)}</span>'
+            for name, colour in shown.items()
+        )
         body = f'<p class="key">{key}</p>{figures.grid(charts, kind)}'
         sections += [card(heading, "", body)] if charts else []
     plots = {"duration": clock.duration_s, "figures": figures}
