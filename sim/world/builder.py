@@ -175,13 +175,13 @@ class Builder:
         tile = np.array([finish.tile for finish in FINISHES.values()] + [1] * len(own), np.float32)
         uv = np.concatenate([solids.uv.reshape(-1, 3, 2) for solids, _ in batches])
         uv /= tile[index, None, None]
+        painted = paint_materials([_MATERIAL_NAMES[i] for i in listed], seed)
         return Scene(
             triangles=np.concatenate([solids.triangles.reshape(-1, 3, 3) for solids, _ in batches]),
             normals=np.concatenate([solids.normals.reshape(-1, 3, 3) for solids, _ in batches]),
             uv=uv,
             material=np.searchsorted(used, index).astype(np.int32),
-            materials=paint_materials([_MATERIAL_NAMES[i] for i in listed], seed)
-            + tuple(own[i - len(FINISHES)] for i in used[len(listed) :]),
+            materials=(*painted, *(own[i - len(FINISHES)] for i in used[len(listed) :])),
             lighting=lighting,
             interior=self.interior,
             site=self._parts.site,

@@ -371,6 +371,7 @@ class Imported(Outdoors):
     """A world from a file, in even light."""
 
     daylight: Literal["sunny", "overcast", "night"] = "overcast"
+    """Default overcast, which casts no shadows."""
     yaw_deg: Angle = 0.0
     """Degrees by which it is turned about z, anticlockwise. Default 0."""
     offset: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)

@@ -77,6 +77,7 @@ def test_a_tumble_calibrates_the_whole_rig(turned):
     assert mended.metrics["attitude_error_rms_deg"] < raw.metrics["attitude_error_rms_deg"] / 2
 
 
+@pytest.mark.slow
 def test_a_real_cameras_rotation_agrees_with_kalibr(real_data, tmp_path):
     lines = sim.calibrate(real_data / "euroc_mh01", tmp_path / "rig.yaml")
     assert "stand still" in lines["imu0"] and float(lines["cam0"].split()[1][:-1]) < 0.6

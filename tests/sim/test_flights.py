@@ -68,7 +68,7 @@ def test_with_the_cameras_blacked_out_for_good_the_flight_fails():
 
 def test_with_no_picture_from_the_start_it_stays_on_the_ground():
     ending, log = finish(prepare("vision-hover", {"faults": blackout()}))
-    assert ending == ("estimate_lost", "there is no estimate to take off on")
+    assert ending[:2] == ("estimate_lost", "there is no estimate to take off on")
     assert np.ptp(log.truth.position[:, 2]) < 0.005
 
 
@@ -146,7 +146,7 @@ def test_one_camera_starts_in_motion_on_euroc(real_data, tmp_path):
 
 def test_a_vehicle_that_never_leaves_the_ground_does_not_pass():
     weak = [{"kind": "motor", "rotor": rotor, "thrust_share": 0.3} for rotor in range(4)]
-    assert finish(on_mocap(["takeoff", "land"], faults=weak))[0] == (
+    assert finish(on_mocap(["takeoff", "land"], faults=weak))[0][:2] == (
         "crashed",
         "it did not take off",
     )

@@ -137,7 +137,7 @@ def test_a_log_replays_scan_by_scan_with_slam_and_a_map_against_its_reference(tm
     for name in ("estimate.tum", "slam.tum"):
         assert read_tum(tmp_path / "out" / name).stamps_ns.tolist() == stamps_ns.tolist()
     assert (tmp_path / "out" / "map.ply").is_file()
-    with pytest.raises(sim.InputError, match=r"lap\.log: the estimator mocap needs"):
+    with pytest.raises(sim.InputError, match=r"lap\.log: sensors: the estimator mocap needs"):
         sim.replay(tmp_path / "lap.log", tmp_path / "other", estimator="mocap")
 
 

@@ -90,6 +90,7 @@ def past_a_post(planner):
     return sim.fly("mocap-circle", overrides=HOP | keys | {"sensors.laser0": {"type": "laser"}})
 
 
+@pytest.mark.slow
 def test_a_planner_leads_round_a_post(here):
     result = past_a_post("mine.py:Dogleg")
     assert result.summary.outcome == "completed" and result.summary.metrics["collisions"] == 0

@@ -62,6 +62,7 @@ def test_the_covariance_of_the_turn_matches_its_scatter():
     assert 1.5 < np.mean(nees) < 6
 
 
+@pytest.mark.slow
 def test_one_camera_follows_a_carried_rig():
     trail = [[0, 0, 2], [6, 0, 2.5], [12, 3, 2], [18, 1, 2.5]]
     keys = {"world": "forest", "start.path.points": trail, "mission.0.hover.duration": 8}
@@ -77,6 +78,7 @@ def test_a_depth_camera_without_colour_is_refused():
             prepare("rgbd-dropout", {"sensors.depth0.colour": False, "stack.estimator": estimator})
 
 
+@pytest.mark.slow
 def test_it_follows_a_real_camera(real_data, tmp_path):
     summary = sim.replay(real_data / "euroc_mh01", tmp_path, estimator="mono-directional", start=4)
     assert summary.passed and summary.metrics["ate_m"] < 0.1

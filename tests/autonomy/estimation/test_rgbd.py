@@ -80,6 +80,7 @@ def short_dropout(**keys):
 
 
 @pytest.mark.parametrize("directional", [True, False])
+@pytest.mark.slow
 def test_the_constraint_aids_the_filter_while_depth_is_gone(directional):
     ending, log = short_dropout(**{"stack.estimator_options.directional": directional})
     changes = [event for event in log.events if event.source == "rgbd" and "depth" in event.text]
@@ -91,6 +92,7 @@ def test_the_constraint_aids_the_filter_while_depth_is_gone(directional):
     assert (doubt < 0.09) == directional
 
 
+@pytest.mark.slow
 def test_late_frames_are_applied_at_their_own_time():
     ending, log = short_dropout(faults=[], **{"sensors.depth0.latency": 0.15})
     assert ending.outcome == "completed" and measure(log)["axis_error_rms_m"] < 0.04

@@ -6,10 +6,11 @@ from autonomy.estimation.interface import Estimate, UnsuitableSensors
 from autonomy.geometry import se3, so3
 from autonomy.mapping.system import Mapping
 from autonomy.mapping.visual_slam import slam, verification
-from autonomy.mapping.visual_slam.keyframes import Camera, Frame, make_keyframe
+from autonomy.mapping.visual_slam.keyframes import Frame, make_keyframe
 from autonomy.mapping.visual_slam.pnp import Points, locate
 from autonomy.messages import to_ns
 from autonomy.perception.places import PlaceIndex
+from autonomy.perception.working import WorkingCamera
 from sim.sensors.camera_spec import CameraSpec
 from sim.sensors.spec import CalibrationError
 from tools.validation.rig import Rig, state_of, world
@@ -47,7 +48,9 @@ class Pair:
         return self.rigs[name].read(state, time_s)._replace(sensor=name)
 
     def keyframe(self, T):
-        frames = [Frame(Camera(c), self.image(name, T), T) for name, c in self.cameras.items()]
+        frames = [
+            Frame(WorkingCamera(c), self.image(name, T), T) for name, c in self.cameras.items()
+        ]
         return make_keyframe(*frames, PlaceIndex())
 
 

@@ -20,7 +20,7 @@ SQUARE = [(0, 0), (4, 0), (4, 4), (0, 4)]
 def person(world):
     def place(kind="custom", **keys):
         return place_people(
-            [Role(PersonSpec(**keys), "world.people.0")], world(kind).triangles, 20.0, 1
+            [Role(PersonSpec(**keys), "world.people.0")], Geometry(world(kind).triangles), 20.0, 1
         )[0]
 
     return place

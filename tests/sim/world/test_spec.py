@@ -43,7 +43,7 @@ def test_every_material_that_can_be_named_exists():
 
 
 def test_every_key_and_material_is_documented():
-    manual = (ROOT / "docs" / "worlds.md").read_text()
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("worlds.md", "own-files.md"))
     for model in MODELS:
         for name, field in model.model_fields.items():
             assert field.description or name == "type"
