@@ -106,13 +106,14 @@ def _with_heading(lines: list[Line]) -> _Layout | None:
         for separator in _SEPARATORS:
             text = line.lstrip("#% ") if line.lstrip("# ")[:1] != separator else line
             names = {_column(cell).name for cell in _cells(text[:2000], separator)}
+            if not (names >= {"x", "y"} or names >= {"latitude", "longitude"}):
+                continue
             data = _uncommented(lines[k + 1 :])
-            is_heading = names >= {"x", "y"} or names >= {"latitude", "longitude"}
             headings, units = _cells(text, separator), _cells(data[0][1], separator) if data else []
-            if is_heading and units and all(_is_unit(cell) for cell in units):
+            if units and all(_is_unit(cell) for cell in units):
                 pairs = zip_longest(headings, (cell.strip("()[]") for cell in units), fillvalue="")
                 return _Layout(separator, [f"{name} ({unit})" for name, unit in pairs], data[1:])
-            if is_heading and (not data or _has_numbers(data[0][1], separator)):
+            if not data or _has_numbers(data[0][1], separator):
                 return _Layout(separator, headings, data)
     return None
 

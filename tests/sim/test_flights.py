@@ -49,6 +49,7 @@ def test_a_replay_never_replaces_its_recording(first_flight):
         sim.replay(first_flight[0], first_flight[0])
 
 
+@pytest.mark.slow
 def test_the_saved_scenario_repeats_the_flight_whatever_the_order_of_its_sensors(tmp_path):
     sim.run("vision-hover", tmp_path / "a", seed=5, overrides=SHORT | {"time_limit": 3})
     sensors = {"cam1": {"type": "camera", "position": [0.08, -0.08, -0.02], "rate_hz": 2}}
@@ -100,6 +101,7 @@ def test_a_map_of_the_wrong_scale_is_thrown_away(guarded, monkeypatch):
     assert any("the map's scale is" in e.text for e in finish(flight)[1].events) == guarded
 
 
+@pytest.mark.slow
 def test_a_hover_does_not_drift():
     mission = ["takeoff", {"hover": {"duration": 15}}]
     _, log = finish(prepare("vision-hover", {"mission": mission}))
@@ -169,6 +171,7 @@ def test_a_violent_blow_leaves_a_path_that_can_be_read():
     assert ending.outcome == "crashed" and np.abs(log.truth.position).max() < 100
 
 
+@pytest.mark.slow
 def test_a_laser_flight_to_a_goal_leaves_its_map_and_replays_to_the_bit(tmp_path):
     mission = {"mission": ["takeoff", {"goto": {"position": [-2, 1, 1.2]}}]}
     flown = sim.run("laser-lab", tmp_path / "flown", overrides=mission, record=True)

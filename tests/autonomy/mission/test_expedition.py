@@ -62,6 +62,7 @@ def test_it_finds_the_second_room_flies_only_where_it_has_seen_and_lands_at_home
 
 
 @pytest.mark.parametrize("method", ["sdee", "frontier"])
+@pytest.mark.slow
 def test_a_room_seen_through_too_narrow_a_gap_does_not_keep_it_from_ending(method):
     ending, log = explore(two_rooms(0.4), method=method)
     assert (ending.outcome, said(log)) == (

@@ -132,6 +132,7 @@ def test_an_ffmpeg_that_fails_keeps_the_earlier_video(ffmpeg, message, tmp_path,
     ],
     ids=["opengl", "extra"],
 )
+@pytest.mark.slow
 def test_one_line_says_what_to_install(lack, arguments, mend, tmp_path):
     before = contents(tmp_path)
     command = [sys.executable, "-c", f"{lack}\nfrom sim.cli import main; main()"]

@@ -83,6 +83,7 @@ def test_a_texture_is_the_right_way_up(tmp_path, encoding, caplog):
     assert "my wall.png" in caplog.text
 
 
+@pytest.mark.slow
 def test_an_exported_world_comes_back_with_its_textures(tmp_path):
     sim.export_world("lab", tmp_path / "lab.glb")
     ours, again = (
