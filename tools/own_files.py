@@ -24,6 +24,8 @@ CROSSINGS = {
     "map": ("willow-2010-02-18-0.10.yaml", (30.5, 8.0), (25.8, 51.7)),
 }
 """A file, a start and a goal."""
+CLEARANCES = {"mesh": 0.12, "map": 0.06}
+"""m. Every way across the map has a doorway of about 0.75 m, which the default does not pass."""
 EXPORTED = (
     "first-flight",
     "vins-throw",
@@ -68,6 +70,7 @@ def crossing(data: Path, key: str) -> dict[str, Any]:
         "vehicle": "hummingbird",
         "start.position": [*start, 0],
         "mission.1.goto.position": [*goal, 1.2],
+        "mission.1.goto.clearance": CLEARANCES[key],
     }
 
 
