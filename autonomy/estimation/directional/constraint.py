@@ -65,10 +65,6 @@ def solve(
     if len(before) < MIN_PAIRS:
         return None
     R, sigma = T_key_cam[:3, :3], RAY_SIGMA * pixel_angle
-    if 3 * turn_sigma > MIN_PARALLAX * pixel_angle:
-        # Until the gyro's bias is known, its error would pass for parallax, and give a direction.
-        R = so3.between(before, after)
-        T_key_cam = se3.pose(R, T_key_cam[:3, 3])
     inliers = two_point_ransac(before, after @ R.T, TOLERANCE * pixel_angle, rng)
     if inliers.sum() < MIN_PAIRS:
         return None
@@ -76,7 +72,10 @@ def solve(
     R_alone = so3.between(before, after)
     left = lengths(before - after @ R_alone.T) / pixel_angle
     parallax = float(np.percentile(lengths(before - after @ R.T), 75)) / pixel_angle
-    if parallax >= MIN_PARALLAX and (found := _epipolar(before, after, T_key_cam, sigma)):
+    # Until the gyro's bias is known, its error would pass for parallax, and give a direction.
+    is_doubtful = 3 * turn_sigma > MIN_PARALLAX * pixel_angle
+    proven = float(np.percentile(left, 75)) if is_doubtful else parallax
+    if proven >= MIN_PARALLAX and (found := _epipolar(before, after, T_key_cam, sigma)):
         return TwoView(*found, inliers, parallax)
     # A turn alone explains the rays. A travel that is too small to tell may pass for part of it.
     spread = np.linalg.inv(len(before) * np.eye(3) - before.T @ before + 1e-9 * np.eye(3))

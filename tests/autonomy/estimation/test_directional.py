@@ -49,7 +49,7 @@ def test_a_doubtful_gyro_is_not_taken_for_parallax():
         solve(before, before @ TURN, guess, PIXEL, np.random.default_rng(0), sigma)
         for sigma in (0, 0.02)
     )
-    assert sure.parallax > 5 and doubtful.parallax < 0.1 and doubtful.direction is None
+    assert sure.parallax > 5 and doubtful.direction is None and angle_off(doubtful) < 1e-6
 
 
 def test_the_covariance_of_the_turn_matches_its_scatter():
@@ -79,6 +79,9 @@ def test_a_depth_camera_without_colour_is_refused():
 
 
 @pytest.mark.slow
-def test_it_follows_a_real_camera(real_data, tmp_path):
-    summary = sim.replay(real_data / "euroc_mh01", tmp_path, estimator="mono-directional", start=4)
+@pytest.mark.parametrize("start", [1, 4])
+def test_it_follows_a_real_camera(real_data, tmp_path, start):
+    summary = sim.replay(
+        real_data / "euroc_mh01", tmp_path, estimator="mono-directional", start=start
+    )
     assert summary.passed and summary.metrics["ate_m"] < 0.1
