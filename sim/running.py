@@ -57,7 +57,7 @@ def run(
     with interrupt_deferred(folder.path) as interrupt:
         if record:
             flight.recorder = Recorder(folder.recording_path, flight.calibration)
-        with flight.recorder or nullcontext():
+        with flight.recorder or nullcontext(), flight.sensors.drawing_beside():
             ending, wall_time_s = step_to_the_end(flight.step, report, interrupt)
             if flight.recorder:
                 flight.recorder.close(flight.observed_ns)
@@ -78,7 +78,8 @@ def fly(
 ) -> Result:
     """The flight that `run` makes, as arrays and with no folder."""
     spec, scene, flight = _prepare(scenario, overrides, seed)
-    ending, wall_time_s = step_to_the_end(flight.step, lambda: None, threading.Event())
+    with flight.sensors.drawing_beside():
+        ending, wall_time_s = step_to_the_end(flight.step, lambda: None, threading.Event())
     log, name = flight.log(), Path(source_of(scenario)).stem
     summary = _summarise(name, spec, scene, flight, log, ending, wall_time_s)
     return result_of(_with_curves(summary, log), log)
@@ -96,7 +97,7 @@ def _prepare(
 
 
 def fly_trial(scenario: Scenario, name: str, with_curves: bool = True) -> Summary:
-    """Likewise, for its summary alone. Raises `InputError` if it cannot be flown."""
+    """Likewise, on one core and for its summary alone. `InputError` if it cannot be flown."""
     scene = build_world(scenario.world, scenario.seed)
     flight = WatchedFlight(scenario, scene)
     ending, wall_time_s = step_to_the_end(flight.step, lambda: None, threading.Event())

@@ -10,6 +10,7 @@ import numpy as np
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import entry, exact_subroutine, subroutine
 from sim.render.bvh import MAX_DEPTH
+from sim.render.darkroom import in_pieces
 from sim.render.simd import (
     LANES,
     Lanes,
@@ -92,9 +93,13 @@ def trace(
     """The face that each pixel of an image sees, and its inverse range (0 for none)."""
     faces, inverse_range = np.full(shape, SKY, np.int32), np.zeros(shape, np.float32)
     cell_faces = np.empty((len(tiles), CELLS, LANES), np.int32)
-    frame = Frame(R_world_cam, origin, faces, inverse_range, cell_faces)
-    _trace_tiles(bvh, tiles, new_records(_PACKET), frame)
-    return frame
+
+    def draw(run: slice) -> None:
+        part = Frame(R_world_cam, origin, faces, inverse_range, cell_faces[run])
+        _trace_tiles(bvh, tiles[run], new_records(_PACKET), part)
+
+    in_pieces(draw, len(tiles))
+    return Frame(R_world_cam, origin, faces, inverse_range, cell_faces)
 
 
 @entry

@@ -6,6 +6,7 @@ import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import entry, subroutine
+from sim.render.darkroom import in_pieces
 from sim.render.lightmaps import SKY_SLOT, Lightmaps
 from sim.render.packets import Frame
 from sim.render.simd import (
@@ -55,7 +56,12 @@ def shade(
     radiance = np.zeros((len(atlas.sizes), *frame.faces.shape), np.float32)
     looks = np.full(frame.faces.shape, -1, np.int32)
     added = _NO_LIGHT if added is None else added
-    _shade_tiles(tiles, frame, _baked(slots, lightmaps), added, atlas, radiance, looks)
+
+    def draw(run: slice) -> None:
+        baked = _baked(slots[run], lightmaps)
+        _shade_tiles(tiles[run], frame, baked, added, atlas, radiance, looks)
+
+    in_pieces(draw, len(tiles))
     return radiance, looks
 
 
@@ -64,7 +70,11 @@ def illuminate(
 ) -> tuple[Floats32, Floats32]:
     """The baked light (h, w) alone, and the cosine of each ray's incidence. The sky has 0."""
     light, facing = np.zeros((2, *frame.faces.shape), np.float32)
-    _illuminate_tiles(tiles, frame, _baked(slots, lightmaps), light, facing)
+
+    def draw(run: slice) -> None:
+        _illuminate_tiles(tiles[run], frame, _baked(slots[run], lightmaps), light, facing)
+
+    in_pieces(draw, len(tiles))
     return light, facing
 
 

@@ -2,12 +2,15 @@
 
 import heapq
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any
 
 from autonomy.arrays import Floats
 from autonomy.calibration import SensorCalibration
 from autonomy.messages import NS_PER_S, Event, Message, to_ns
 from autonomy.streams import stream
+from sim.render.darkroom import Darkroom, Job, has_second_core
 from sim.sensors.battery import BatterySensor
 from sim.sensors.camera import CameraSensor
 from sim.sensors.depth import DepthSensor
@@ -42,6 +45,11 @@ _MAKERS: dict[str, Callable[[str, Any, Surroundings, Any], Sensor]] = {
     "battery": BatterySensor,
     "mocap": MocapSensor,
 }
+_DRAWN = ("camera", "depth", "thermal", "optical_flow")
+"""The types that need frames from the renderer."""
+
+_Sent = tuple[Message | None, int]
+"""A message, unless it is lost, and the ns by which a fault delays it."""
 
 
 class SensorSuite:
@@ -67,7 +75,16 @@ class SensorSuite:
             if (own := [fault for fault in self._listed if fault.sensor == name])
         }
         self._due = [(0, name, 0) for name in self._sensors]
-        self._in_transit: list[tuple[int, str, int, Message]] = []
+        self._in_transit: list[tuple[int, str, int, Message | Job[_Sent]]] = []
+        self._darkroom = Darkroom()
+        self._drawn = {name for name, spec in specs.items() if spec.type in _DRAWN}
+        # An OpenGL context belongs to the thread that made it.
+        self._uses_opengl = any(getattr(s, "renderer", "") == "pyrender" for s in specs.values())
+
+    def drawing_beside(self) -> AbstractContextManager[None]:
+        """A block, round all polls, in which a second core draws the frames if there is one."""
+        can = self._drawn and not self._uses_opengl and has_second_core()
+        return self._darkroom.staffed() if can else nullcontext()
 
     def poll(self, now_ns: int, state_at: Callable[[int], Floats]) -> list[Message]:
         """Take the readings that are due, and return the messages that have arrived."""
@@ -77,17 +94,31 @@ class SensorSuite:
             rate_hz, latency_ns = self._timing[name]
             # From the count, so that rounding cannot make the rate drift.
             heapq.heapreplace(due, (round((count + 1) * NS_PER_S / rate_hz), name, count + 1))
-            faults, late_ns = self._faults.get(name), 0
-            dark = faults.blacked_out(due_ns) if faults else False
-            message = self._sensors[name].measure(due_ns, state_at(due_ns), dark)
-            if message and faults:
-                message, late_ns = faults.apply(message, due_ns)
-            if message:
-                heapq.heappush(in_transit, (due_ns + latency_ns + late_ns, name, count, message))
+            arrival_ns, state = due_ns + latency_ns, state_at(due_ns)
+            if name in self._drawn:
+                job = self._darkroom.order(partial(self._take, name, due_ns, state.copy()))
+                heapq.heappush(in_transit, (arrival_ns, name, count, job))
+            else:
+                self._send(arrival_ns, name, count, self._take(name, due_ns, state))
         arrived = []
         while in_transit and in_transit[0][0] <= now_ns:
-            arrived.append(heapq.heappop(in_transit)[3])
+            arrival_ns, name, count, item = heapq.heappop(in_transit)
+            if isinstance(item, Job):
+                self._send(arrival_ns, name, count, self._darkroom.collect(item))
+            else:
+                arrived.append(item)
         return arrived
+
+    def _take(self, name: str, due_ns: int, state: Floats) -> _Sent:
+        faults = self._faults.get(name)
+        dark = faults.blacked_out(due_ns) if faults else False
+        message = self._sensors[name].measure(due_ns, state, dark)
+        return faults.apply(message, due_ns) if message and faults else (message, 0)
+
+    def _send(self, arrival_ns: int, name: str, count: int, sent: _Sent) -> None:
+        message, late_ns = sent
+        if message:
+            heapq.heappush(self._in_transit, (arrival_ns + late_ns, name, count, message))
 
     def calibrations(self, error: CalibrationError) -> dict[str, SensorCalibration]:
         return {
