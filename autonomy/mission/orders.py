@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from autonomy.arrays import Floats
 
+TICK_S = 0.01
+"""The pilot is asked for an order so often."""
+
 
 class Mode(Enum):
     """Those of Shen (§7.1), and the ways up and down. Each begins from the last one's reference."""

@@ -12,7 +12,7 @@ from autonomy.messages import NS_PER_S, Event
 from autonomy.mission import commands
 from autonomy.mission.eyes import Eyes
 from autonomy.mission.legs import LOOK_AHEAD, Leg, Plan
-from autonomy.mission.orders import Mode, Order, Orders
+from autonomy.mission.orders import TICK_S, Mode, Order, Orders
 from autonomy.mission.steps import Search
 from autonomy.planning import local
 from autonomy.planning.footprint import footprint_of, gaps
@@ -20,7 +20,6 @@ from autonomy.planning.snap_timing import LEVER, timed_curve
 from autonomy.planning.steering import is_still
 from autonomy.planning.trajectory import YAW, Trajectory, rest
 
-TICK_S = 0.01
 PLAN_PERIOD_S = 0.4
 BRAKING = 2.5
 """m/s²."""

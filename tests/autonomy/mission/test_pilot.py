@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from autonomy.mission import pilot
+from autonomy.mission import helm
 from sim.evaluation.metrics import measure
 from tests.stage import HUMMINGBIRD, finish, on_mocap, seconds
 
@@ -60,7 +60,7 @@ def test_a_nan_starts_the_failsafe_and_never_full_throttle(broken, monkeypatch):
         spoiled = flight.stack.estimate._replace(position=(np.nan, 0.0, 0.0))
         monkeypatch.setattr(flight.stack.estimator, "estimate", lambda _: spoiled)
     else:
-        monkeypatch.setattr(pilot.Descent, "reference", lambda *_: np.full((5, 4), np.nan))
+        monkeypatch.setattr(helm.Descent, "reference", lambda *_: np.full((5, 4), np.nan))
     ending, log = finish(flight)
     assert f"the {broken} is not finite" in ending.reason
     assert log.truth.position[seconds(log.truth.stamps_ns) > 5, 2].max() < 1.3
@@ -76,9 +76,9 @@ def test_a_fast_descent_is_not_taken_for_a_touchdown():
 
 
 def test_motors_stopped_in_mid_air_end_in_a_crash_and_not_a_pass(monkeypatch):
-    monkeypatch.setattr(pilot, "TOUCHDOWN_S", 0.0)
-    monkeypatch.setattr(pilot, "TOUCHDOWN_LOAD", 2.0)
-    monkeypatch.setattr(pilot.Descent, "reference", lambda descent, *_: descent._above)
+    monkeypatch.setattr(helm, "TOUCHDOWN_S", 0.0)
+    monkeypatch.setattr(helm, "TOUCHDOWN_LOAD", 2.0)
+    monkeypatch.setattr(helm.Descent, "reference", lambda descent, *_: descent._above)
     assert finish(on_mocap([{"takeoff": {"height": 4}}, "land"]))[0].outcome == "crashed"
 
 
