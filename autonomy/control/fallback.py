@@ -38,8 +38,13 @@ class Fallback:
     def steer(self, controller: Controller, now_ns: int, sink: float, dt: float) -> None:
         """Set the controller's goal: to sink at `sink` m/s or, if that is 0, to bob in place."""
         known = self._reckoning
-        below, climb, acceleration = self._sinking(sink, dt) if sink else self._bobbing(now_ns, dt)
         vx, vy, vz = known.velocity.tolist()
+        if sink and vz > -sink and known.is_borne:
+            # On the ground the reckoned rate drifts, and at `sink` it would keep the thrust up.
+            vz = 0.0
+        below, climb, acceleration = (
+            self._sinking(sink, vz, dt) if sink else self._bobbing(now_ns, dt)
+        )
         lift = GRAVITY + acceleration + HEIGHT_GAIN * _within(below, MAX_HEIGHT_ERROR)
         lift = min(max(lift + CLIMB_GAIN * (climb - vz), LIFT_RANGE[0]), LIFT_RANGE[1])
         x, y, _ = vec3.clamp(
@@ -94,9 +99,9 @@ class Fallback:
         below = self._caution + reach - cosine - self._reckoning.height
         return below, max(rising, 0.0) + rate * sine, rate * rate * cosine
 
-    def _sinking(self, sink: float, dt: float) -> tuple[float, float, float]:
+    def _sinking(self, sink: float, vz: float, dt: float) -> tuple[float, float, float]:
         """Likewise, but by the rate alone: a revised height must not hasten the fall."""
-        excess = -sink - float(self._reckoning.velocity[2])
+        excess = -sink - vz
         self._sunk_too_far = _within(self._sunk_too_far + excess * dt, MAX_HEIGHT_ERROR)
         return self._sunk_too_far, -sink, 0.0
 

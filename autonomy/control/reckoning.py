@@ -104,6 +104,11 @@ class Reckoning:
         return 0.0 if self._zeroed else math.sqrt(max(self._covariance[_HEIGHT, _HEIGHT], 0.0))
 
     @property
+    def is_borne(self) -> bool:
+        """Whether something besides the rotors holds it up."""
+        return bool(self._unexplained[2] > CONTACT_FORCE)
+
+    @property
     def gain(self) -> float:
         return float(self._state[_GAIN])
 

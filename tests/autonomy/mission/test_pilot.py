@@ -53,7 +53,7 @@ def test_with_no_aiding_it_brakes_and_lands():
 
 @pytest.mark.parametrize("broken", ["estimate", "reference"])
 def test_a_nan_starts_the_failsafe_and_never_full_throttle(broken, monkeypatch):
-    flight = on_mocap(["takeoff", {"hover": {"duration": 3}}, "land"])
+    flight = on_mocap(["takeoff", {"hover": {"duration": 3}}, "land"], time_limit=15)
     while flight.observed_ns < 5e9:
         flight.step()
     if broken == "estimate":
@@ -62,7 +62,7 @@ def test_a_nan_starts_the_failsafe_and_never_full_throttle(broken, monkeypatch):
     else:
         monkeypatch.setattr(helm.Descent, "reference", lambda *_: np.full((5, 4), np.nan))
     ending, log = finish(flight)
-    assert f"the {broken} is not finite" in ending.reason
+    assert ending.outcome == "estimate_lost" and f"the {broken} is not finite" in ending.reason
     assert log.truth.position[seconds(log.truth.stamps_ns) > 5, 2].max() < 1.3
     assert log.truth.position[-1, 2] < 0.2
 
