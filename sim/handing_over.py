@@ -17,17 +17,20 @@ from sim.errors import InputError
 from sim.formats.bag_writer import BagWriter
 from sim.formats.euroc_writer import EurocWriter
 from sim.formats.kalibr_writer import write_kalibr
+from sim.formats.output_folder import OTHER_FOLDER
 from sim.formats.recording import read_recording
 from sim.formats.ros_messages import TRUTH_TOPIC
 from sim.formats.run_folder import PRIOR_FILE, PRIOR_VI_MAP_FILE, SCENARIO_FILE, STATES_FILE
 from sim.formats.states import read_states
 from sim.formats.supplement import FOLDER, SupplementWriter
+from sim.formats.writing import DRAFT_PREFIX, writing
 from sim.log import Delivery, Recording, Track
 from sim.stepping import Progress
 
 FORMATS = ("euroc", "ros2")
 
 _PREFIXES = {"camera": "cam", "barometer": "baro", "magnetometer": "mag"}
+_ENTRANCES = ("mav0", "metadata.yaml")
 _logger = logging.getLogger(__name__)
 
 
@@ -73,21 +76,24 @@ def export(run: str | Path, out: str | Path, *, to: str, progress: Progress | No
 @contextmanager
 def _drafted(out: Path) -> Iterator[Path]:
     """A folder whose content goes to `out` only once it is whole."""
-    try:
-        if out.exists() and (not out.is_dir() or any(out.iterdir())):
+    with writing(out, OTHER_FOLDER):
+        if out.exists() and not (out.is_dir() and all(map(_is_draft, out.iterdir()))):
             raise InputError(f"{out}: is not empty. Remove it, or choose another with --out.")
-        (parent := out.resolve().parent).mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".quadloop-draft-", dir=parent) as scratch:
+        # On the disk of `out`, which may be a mount point, so that moving copies nothing.
+        (near := out if out.exists() else out.resolve().parent).mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=f"{DRAFT_PREFIX}-", dir=near) as scratch:
             (draft := Path(scratch, "export")).mkdir()
             yield draft
             if not out.exists():
                 draft.rename(out)
-            for part in draft.iterdir() if draft.exists() else ():
+                return
+            # What makes a folder a data set goes last.
+            for part in sorted(draft.iterdir(), key=lambda part: part.name in _ENTRANCES):
                 shutil.move(part, out)
-    except OSError as error:
-        raise InputError(
-            f"{out}: cannot be written: {error.strerror}. Choose another with --out."
-        ) from None
+
+
+def _is_draft(path: Path) -> bool:
+    return path.name.startswith(DRAFT_PREFIX)
 
 
 def _without_the_silent(recording: Recording) -> Recording:

@@ -20,6 +20,7 @@ from sim.campaign.results import CampaignSummary, Row, Tally
 from sim.campaign.table import Table
 from sim.campaign.task import version
 from sim.formats.output_folder import DRAFT_FILE, OutputFolder
+from sim.formats.versions import check_version
 from sim.report.campaign_page import write_campaign_report
 
 JOURNAL_FILE = "journal.jsonl"
@@ -130,8 +131,8 @@ class CampaignFolder(OutputFolder):
     def _difference(self, stored: Any) -> str:
         if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
             return "is neither empty nor a campaign's folder"
+        check_version(self._journal, stored.get("format_version"), _FORMAT_VERSION)
         differences = {
-            "format_version": "holds a campaign in format version {}, not {}",
             "seed": "holds a different campaign, with seed {}, not {}",
             "quadloop": "holds a campaign flown by other code, quadloop {}, not {}",
             "fingerprint": "holds a different campaign: its scenario or --set was another",

@@ -8,6 +8,7 @@ from sim.errors import InputError
 from sim.evaluation.metrics import METRICS
 from sim.formats.output_folder import OutputFolder
 from sim.formats.text import inert, read_text
+from sim.formats.versions import check_version
 from sim.report.comparison_page import write_comparison_report
 from sim.result import Result
 
@@ -53,6 +54,9 @@ class ComparisonFolder(OutputFolder):
     def _is_ours(self) -> bool:
         try:
             index = json.loads(read_text(self.path / INDEX_FILE, _MAX_INDEX_BYTES))
-            return bool(index["format"] == FORMAT and index["format_version"] <= FORMAT_VERSION)
+            kind, version = index["format"], index["format_version"]
         except (InputError, ValueError, LookupError, TypeError, RecursionError):
             return False
+        if kind == FORMAT:
+            check_version(self.path / INDEX_FILE, version, FORMAT_VERSION)
+        return bool(kind == FORMAT)

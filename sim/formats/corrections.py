@@ -5,6 +5,8 @@ from typing import Any
 
 from autonomy.calibrating.corrections import Corrections
 from sim.errors import InputError
+from sim.formats.versions import check_version
+from sim.formats.writing import whole, writing
 from sim.formats.yaml_file import dump_yaml, read_yaml
 
 FORMAT_VERSION = 1
@@ -15,11 +17,7 @@ def read_corrections(path: Path) -> dict[str, Any]:
     tree = read_yaml(path)
     if not (isinstance(tree, dict) and tree.keys() & Corrections.model_fields):
         raise InputError(f"{path}: holds no corrections; give what `quadloop calibrate` wrote")
-    if (version := tree.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: format_version: is {version!r}, and this quadloop reads {FORMAT_VERSION}; "
-            "upgrade quadloop"
-        )
+    check_version(path, tree.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     return tree
 
 
@@ -33,12 +31,7 @@ def check_replaceable(path: Path) -> None:
 
 def write_corrections(path: Path, corrections: Corrections) -> None:
     text = dump_yaml({"format_version": FORMAT_VERSION} | corrections.model_dump(mode="json"))
-    draft = path.with_name(f".{path.name}.draft")
-    try:
+    with writing(path, "file with --out"):
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written: {error.strerror}. Choose another file with --out."
-        ) from None
+        with whole(path) as draft:
+            draft.write_text(text, encoding="utf-8")

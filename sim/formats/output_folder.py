@@ -1,33 +1,24 @@
 """What the folders of runs and of campaigns share: whole files, and clear refusals."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from sim.errors import InputError
+from sim.formats.writing import DRAFT_PREFIX, whole, writing
 
-DRAFT_FILE = ".quadloop-draft"
+DRAFT_FILE = DRAFT_PREFIX
+"""A folder has one writer, so one name serves, and a killed run's draft is found again."""
+OTHER_FOLDER = "folder with --out"
 
 
 class OutputFolder:
     path: Path
 
-    @contextmanager
-    def _whole(self, name: str) -> Iterator[Path]:
-        """A path to write to, which takes the name only once it is written in full."""
-        draft = self.path / DRAFT_FILE
-        try:
-            yield draft
-            draft.replace(self.path / name)
-        finally:
-            draft.unlink(missing_ok=True)
+    def _whole(self, name: str) -> AbstractContextManager[Path]:
+        return whole(self.path / name, self.path / DRAFT_FILE)
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise self._refusal(f"cannot be written: {error.strerror}") from None
+    def _writing(self) -> AbstractContextManager[None]:
+        return writing(self.path, OTHER_FOLDER)
 
     def _refusal(self, problem: str) -> InputError:
-        return InputError(f"{self.path}: {problem}. Choose another folder with --out.")
+        return InputError(f"{self.path}: {problem}. Choose another {OTHER_FOLDER}.")

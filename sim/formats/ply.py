@@ -12,6 +12,7 @@ from autonomy.arrays import Floats, Ints
 from autonomy.mapping.prior import MAX_VOXELS
 from sim.errors import InputError
 from sim.formats.text import read_bytes
+from sim.formats.versions import check_version
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000_000
@@ -109,10 +110,7 @@ def _stated_resolution(path: Path, lines: list[list[str]]) -> float | None:
     notes = {line[1]: line[2] for line in lines if len(line) == 3 and line[0] == "comment"}
     if notes.get("format") != _FORMAT:
         return None
-    if int(notes["format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: is of a later format than this quadloop reads. Upgrade quadloop."
-        )
+    check_version(path, notes["format_version"], FORMAT_VERSION)
     if not 0 < (resolution := float(notes["resolution"])) < np.inf:
         raise ValueError
     return resolution

@@ -21,16 +21,20 @@ from autonomy.calibration import Calibration
 from autonomy.messages import NS_PER_S, Message
 from sim.errors import InputError
 from sim.formats import wire
+from sim.formats.output_folder import OTHER_FOLDER
 from sim.formats.text import quoted, unreadable
 from sim.formats.tum import read_tum
+from sim.formats.versions import check_version
+from sim.formats.writing import unwritable, writing
 from sim.log import Delivery, Recording
 
 FORMAT_VERSION = 1
 RECORDING_FILE = "sensors.mcap"
 TRUTH_FILE = "truth.tum"
 
-_CHUNK_BYTES = 256 * 1024
-"""Messages are compressed in chunks of this size; a killed run loses the last one."""
+_CHUNK_BYTES = 32 * 1024
+"""Messages are compressed in chunks of this size. A killed run loses the last one, which is about
+a second of an IMU and motion capture."""
 _MAX_RECORD_BYTES = 256 * 1024 * 1024
 _OPENING = "quadloop-recording"
 _CLOSING = "quadloop-recording-end"
@@ -41,36 +45,47 @@ _logger = logging.getLogger(__name__)
 
 
 class Recorder:
-    """Streams messages to a file. Use it as a context manager."""
+    """Streams messages to a file. Use it as a context manager.
+
+    A full disk raises `InputError`, and leaves a file that is cut off.
+    """
 
     def __init__(self, path: Path | str, calibration: Calibration) -> None:
-        self._file = Path(path).open("wb")  # noqa: SIM115 (close() closes it)
-        self._writer = Writer(self._file, chunk_size=_CHUNK_BYTES)
+        self._path = Path(path)
         self._schemas: dict[type[Message], int] = {}
         self._channels: dict[tuple[str, type[Message]], int] = {}
         self._count = 0
         self._last_arrival_ns = 0
-        self._writer.start(profile="", library="quadloop")
         text = calibration.model_dump_json()
         opening = {"format_version": str(FORMAT_VERSION), "calibration": text}
-        self._writer.add_metadata(_OPENING, opening | {"calibration_crc32": _checksum(text)})
-        self._file.flush()
+        with writing(path, OTHER_FOLDER):
+            self._file = self._path.open("wb")
+        try:
+            self._writer = Writer(self._file, chunk_size=_CHUNK_BYTES)
+            self._writer.start(profile="", library="quadloop")
+            self._writer.add_metadata(_OPENING, opening | {"calibration_crc32": _checksum(text)})
+            self._file.flush()
+        except OSError as error:
+            raise self._given_up(error) from error
 
     def write(self, arrival_ns: int, message: Message) -> None:
-        self._writer.add_message(
-            self._channel(message),
-            log_time=int(arrival_ns),
-            publish_time=max(int(message.stamp_ns), 0),
-            sequence=self._count % 2**32,
-            data=wire.encode(message),
-        )
+        try:
+            self._writer.add_message(
+                self._channel(message),
+                log_time=int(arrival_ns),
+                publish_time=max(int(message.stamp_ns), 0),
+                sequence=self._count % 2**32,
+                data=wire.encode(message),
+            )
+        except OSError as error:
+            raise self._given_up(error) from error
         self._count += 1
         self._last_arrival_ns = int(arrival_ns)
 
     def close(self, last_ns: int) -> None:
         """Finish the file, noting when the run's clock stopped. Later calls do nothing."""
         if not self._file.closed:
-            with self._file:
+            with writing(self._path, OTHER_FOLDER), self._file:
                 self._writer.add_metadata(_CLOSING, {"last_ns": str(int(last_ns))})
                 self._writer.finish()  # type: ignore[no-untyped-call]
 
@@ -79,6 +94,12 @@ class Recorder:
 
     def __exit__(self, *exception: object) -> None:
         self.close(self._last_arrival_ns)
+
+    def _given_up(self, error: OSError) -> InputError:
+        """The file gets no ending: should space come free, one would make it pass for whole."""
+        with suppress(OSError):
+            self._file.close()
+        return unwritable(self._path, error, OTHER_FOLDER)
 
     def _channel(self, message: Message) -> int:
         kind = type(message)
@@ -169,12 +190,7 @@ def _read_calibration(path: Path) -> Calibration:
             _header, opening = next(found), next(found)
         if not isinstance(opening, records.Metadata) or opening.name != _OPENING:
             raise InputError(f"{path}: is not a quadloop recording. Make one with `run --record`.")
-        version = int(opening.metadata["format_version"])
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: has format version {version}, and this quadloop reads up to "
-                f"{FORMAT_VERSION}. Upgrade quadloop."
-            )
+        check_version(path, int(opening.metadata["format_version"]), FORMAT_VERSION)
         text = opening.metadata["calibration"]
         if _checksum(text) != opening.metadata["calibration_crc32"]:
             raise _damaged(path)

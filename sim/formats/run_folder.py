@@ -23,6 +23,7 @@ from sim.formats.recording import RECORDING_FILE, TRUTH_FILE
 from sim.formats.states import write_states
 from sim.formats.text import read_text
 from sim.formats.tum import write_tum
+from sim.formats.versions import check_version
 from sim.formats.vi_map import write_vi_map
 from sim.log import Log
 from sim.report import WorldPreview, write_report
@@ -85,8 +86,7 @@ class RunFolder(OutputFolder):
             self._check_claim()
             self.path.mkdir(parents=True, exist_ok=True)
             if not self._has_marker():
-                with (self.path / _MARKER_FILE).open("xb") as marker:
-                    marker.write(_MARKER_TEXT)
+                self._mark()
             for name in self._run_files():
                 (self.path / name).unlink(missing_ok=True)
 
@@ -180,12 +180,22 @@ class RunFolder(OutputFolder):
             if (self.path / name).is_dir():
                 raise self._refusal(f"holds a folder named {name}, where a run puts a file")
 
+    def _mark(self) -> None:
+        """On a disk too full for the marker, an earlier run stays as it was."""
+        marker = (self.path / _MARKER_FILE).open("xb")
+        try:
+            with marker:
+                marker.write(_MARKER_TEXT)
+        except OSError:
+            (self.path / _MARKER_FILE).unlink()
+            raise
+
     def _has_marker(self) -> bool:
         marker = self.path / _MARKER_FILE
         if not marker.is_file():
             return False
         with marker.open("rb") as file:
-            # On a full disk, the marker itself is cut short.
+            # A kill can cut the marker itself short.
             return _MARKER_TEXT.startswith(file.read(len(_MARKER_TEXT) + 1))
 
     def _has_summary(self) -> bool:
@@ -193,7 +203,7 @@ class RunFolder(OutputFolder):
             stored = _read_stored(self.path / SUMMARY_FILE)
         except InputError:
             return False
-        _check_version(self.path / SUMMARY_FILE, stored)
+        check_version(self.path / SUMMARY_FILE, stored.get("format_version"), _FORMAT_VERSION)
         return True
 
 
@@ -220,7 +230,7 @@ def read_summary(path: Path | str) -> Summary:
             raise InputError(f"{path}: holds no {SUMMARY_FILE}, so it is not a finished run.")
         path /= SUMMARY_FILE
     stored = _read_stored(path)
-    _check_version(path, stored)
+    check_version(path, stored.get("format_version"), _FORMAT_VERSION)
     try:
         return Summary.model_validate(stored)
     except ValidationError as error:
@@ -237,15 +247,6 @@ def _read_stored(path: Path) -> dict[str, Any]:
     if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
         raise InputError(f"{path}: is not the summary of a quadloop run.")
     return stored
-
-
-def _check_version(path: Path, stored: dict[str, Any]) -> None:
-    version = stored.get("format_version")
-    if isinstance(version, int) and version > _FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has format version {version}, and this quadloop knows up to "
-            f"{_FORMAT_VERSION}. Upgrade quadloop, or use another folder."
-        )
 
 
 def _without_non_finite(summary: Summary) -> Summary:

@@ -10,6 +10,7 @@ from autonomy.mapping.prior import PriorMap
 from autonomy.mapping.vi_map.record import Sightings, ViMap
 from sim.errors import InputError
 from sim.formats.text import unreadable
+from sim.formats.versions import check_version
 
 FORMAT, FORMAT_VERSION = "quadloop-vi-map", 1
 MAX_BYTES = 2_000_000_000
@@ -83,11 +84,7 @@ def _arrays(path: Path) -> dict[str, np.ndarray]:
     with np.load(path, allow_pickle=False) as stored:
         if str(stored.get("format")) != FORMAT:
             raise InputError(f"{path}: is not a run's vi-map.npz.")
-        if str(version := stored.get("format_version")) != str(FORMAT_VERSION):
-            raise InputError(
-                f"{path}: has format version {version}, and this quadloop reads {FORMAT_VERSION}. "
-                "Upgrade quadloop."
-            )
+        check_version(path, stored.get("format_version"), FORMAT_VERSION)
         return {name: np.asarray(stored[name]) for name in _LAYOUT if name in stored}
 
 

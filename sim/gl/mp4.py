@@ -8,6 +8,7 @@ from pathlib import Path
 
 from autonomy.arrays import Bytes
 from sim.errors import InputError
+from sim.formats.writing import DRAFT_PREFIX, writing
 
 # 4:2:0 in BT.709, with the index at the front: what browsers and phones play.
 _ENCODING = (
@@ -20,22 +21,18 @@ def write_mp4(path: Path, pictures: Iterable[Bytes], size: tuple[int, int], rate
     """Write RGB `pictures` of the even `size` (width, height). `path` changes only at the end."""
     if path.suffix.lower() != ".mp4":
         raise InputError(f"{path}: the video is an MP4, so end its name in .mp4")
-    try:
+    with writing(path, "file with --out"):
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}; make it, or name another")
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a folder or a device; name a file with --out")
-        with tempfile.TemporaryDirectory(prefix=".quadloop-draft-", dir=path.parent) as drafts:
+        with tempfile.TemporaryDirectory(prefix=f"{DRAFT_PREFIX}-", dir=path.parent) as drafts:
             draft = Path(drafts).absolute() / "video.mp4"
             if trouble := _encode(draft, pictures, size, rate_hz):
                 raise InputError(
                     f"{path}: ffmpeg could not write it ({trouble}); is the disk full?"
                 )
             draft.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot write it ({error.strerror}); name another file with --out"
-        ) from None
 
 
 def _encode(path: Path, pictures: Iterable[Bytes], size: tuple[int, int], rate_hz: int) -> str:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, ValidationError
 from autonomy.settings import Count, Number, Settings
 from sim.errors import InputError
 from sim.formats.text import quoted, read_text
+from sim.formats.versions import check_version
 from sim.scenario.problems import describe
 
 FORMAT = "quadloop-baseline"
@@ -42,12 +43,7 @@ def read_baseline(path: Path) -> Baseline:
     tree = _read_json(path)
     if not isinstance(tree, dict) or tree.get("format") != FORMAT:
         raise InputError(f"{path}: is not a quadloop baseline. Check the path.")
-    version = tree.get("format_version")
-    if isinstance(version, int | float) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has format version {version}, and this quadloop reads up to "
-            f"{FORMAT_VERSION}. Upgrade quadloop."
-        )
+    check_version(path, tree.get("format_version"), FORMAT_VERSION)
     try:
         flights = _Stored.model_validate(tree).flights
     except ValidationError as error:

@@ -2,11 +2,11 @@
 
 import errno
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from sim.errors import InputError
+from sim.formats.writing import draft_beside, whole, writing
 
 
 class Output:
@@ -17,14 +17,13 @@ class Output:
         with self._writing():
             self.target = Path(os.path.realpath(path))
             """The file itself, if `path` is a link."""
-            self._draft = self.target.parent / f".quadloop-draft-{os.getpid()}"
             if self.path.exists() and not self.path.is_file():
                 raise self.refusal("is not a plain file")
             if self.target.exists() and not os.access(self.target, os.W_OK):
                 raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
             self.target.parent.mkdir(parents=True, exist_ok=True)
-            self._draft.touch()
-            self._draft.unlink()
+            (draft := draft_beside(self.target)).touch()
+            draft.unlink()
 
     def beginning(self) -> bytes:
         """The first bytes of what is there now."""
@@ -35,19 +34,11 @@ class Output:
 
     def write(self, content: bytes) -> None:
         """Replace the file in one step, so that it is never half written."""
-        with self._writing():
-            try:
-                self._draft.write_bytes(content)
-                self._draft.replace(self.target)
-            finally:
-                self._draft.unlink(missing_ok=True)
+        with self._writing(), whole(self.target) as draft:
+            draft.write_bytes(content)
 
     def refusal(self, problem: str) -> InputError:
         return InputError(f"{self.path}: {problem}. Choose another path with {self._option}.")
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise self.refusal(f"cannot be written: {error.strerror}") from None
+    def _writing(self) -> AbstractContextManager[None]:
+        return writing(self.path, f"path with {self._option}")

@@ -1,5 +1,6 @@
 """Help with writing a scenario: a copy to start from, and a JSON Schema for editors."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ from autonomy.mission.steps import STEPS, Step
 from autonomy.settings import Settings, unknown
 from sim.errors import InputError
 from sim.evaluation.metrics import METRICS
+from sim.formats.writing import whole, writing
 from sim.scenario.library import bundled, find
 from sim.scenario.schema import Scenario
 from sim.vehicle.spec import PRESETS
@@ -29,12 +31,12 @@ def copy_scenario(name: str, out: str | Path) -> None:
     """Copy a bundled scenario to a new file."""
     if name not in bundled("scenario"):
         raise InputError(unknown("scenario", name, bundled("scenario")))
-    try:
+    with writing(out, "file with --out"):
+        if os.path.lexists(out):
+            raise InputError(f"{out}: exists already. Choose another file with --out.")
         Path(out).parent.mkdir(parents=True, exist_ok=True)
-        with Path(out).open("xb") as file:
-            file.write(find("scenario", name, Path()).read_bytes())
-    except OSError as error:
-        raise InputError(f"{out}: {error.strerror}. Choose another file with --out.") from None
+        with whole(Path(out)) as draft:
+            draft.write_bytes(find("scenario", name, Path()).read_bytes())
 
 
 def scenario_schema() -> Json:

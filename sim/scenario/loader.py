@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from autonomy.plugins.loading import is_own
 from autonomy.settings import unknown
 from sim.errors import InputError
+from sim.formats.versions import check_version
 from sim.formats.yaml_file import dump_yaml, read_yaml
 from sim.scenario.files import Tree, locate_files
 from sim.scenario.library import Kind, bundled, find
@@ -118,12 +119,7 @@ def _read_mapping(path: Path) -> Tree:
     tree = read_yaml(path)
     if not isinstance(tree, dict):
         raise InputError(f"{path}: should hold keys and their values, such as `world: lab`")
-    version = tree.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: format_version: is {version!r}, and this quadloop reads {FORMAT_VERSION}; "
-            "upgrade quadloop"
-        )
+    check_version(path, tree.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     return tree
 
 

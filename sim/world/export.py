@@ -1,6 +1,7 @@
 """A world as a file for other tools, or as a picture."""
 
 import io
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from trimesh.visual import TextureVisuals
 from trimesh.visual.material import PBRMaterial
 
 from sim.errors import InputError
+from sim.formats.writing import whole, writing
 from sim.world.preview import face_colours
 from sim.world.scene import Scene
 from sim.world.stand_ins import with_stand_ins
@@ -28,14 +30,13 @@ def export_world(scene: Scene, path: str | Path) -> None:
             f"{path}: cannot tell what to write; end the name in .glb (a textured mesh), "
             ".ply (a coloured mesh) or .png (a picture)"
         )
-    try:
+    with writing(path, "file with --out"):
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}; make it, or name another")
         if path.exists() and any(map(path.samefile, scene.files)):
             raise InputError(f"{path}: is a file of the world itself; name another")
-        path.write_bytes(encode(scene))
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}); name another file") from None
+        with whole(Path(os.path.realpath(path))) as draft:
+            draft.write_bytes(encode(scene))
 
 
 def _glb(scene: Scene) -> bytes:

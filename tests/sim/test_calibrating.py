@@ -94,7 +94,7 @@ def test_another_file_is_not_replaced(tmp_path):
     "text, message",
     [
         ("imus: {imu9: {}}", "imu9"),
-        ("format_version: 2\nimus: {}", "upgrade quadloop"),
+        ("format_version: 2\nimus: {}", "Upgrade quadloop"),
         ("world: lab", "holds no corrections"),
         ("magnetometers: {mag0: {soft_iron: [[1, 0, 0], [0, 1, 0], [0, 0, -1]]}}", "mirrors"),
     ],

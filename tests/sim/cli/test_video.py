@@ -84,7 +84,7 @@ def test_flying_again_removes_the_video_and_with_no_camera_nothing_is_inset(tmp_
         (["run", "--out", "run/summary.json"], "end its name in .mp4"),
         (["run", "--out", "nowhere/a.mp4"], "there is no folder nowhere"),
         (["run", "--out", "folder.mp4"], "is a folder"),
-        (["run", "--out", "a" * 300 + ".mp4"], "cannot write it"),
+        (["run", "--out", "a" * 300 + ".mp4"], "cannot be written"),
         (["run", "--camera", "cam1"], "did you mean 'cam0'"),
         (["run", "--height", "145"], "even number from 144"),
         (["run", "--speed", "nan"], "from 0.1 to 100"),

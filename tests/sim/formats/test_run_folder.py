@@ -111,7 +111,6 @@ def test_an_earlier_run_is_replaced_and_other_files_stay(tmp_path, finished):
         {"scenario.yaml": "seed: 1", "truth.tum": ""},
         {"summary.json": '{"passed": true, "format_version": 1}', "report.html": "mine"},
         {"summary.json": "[1"},
-        {"summary.json": '{"format": "quadloop-run", "format_version": 2}'},
         {"quadloop-unfinished.txt": "my notes"},
     ],
 )

@@ -46,5 +46,5 @@ def test_a_copy_flies_alike_and_replaces_nothing(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert CliRunner().invoke(app, ["new", "ship-dark"]).exit_code == 0
     assert sim.load_scenario("my-ship-dark.yaml") == sim.load_scenario("ship-dark")
-    with pytest.raises(sim.InputError, match="File exists"):
+    with pytest.raises(sim.InputError, match="exists already"):
         sim.copy_scenario("first-flight", "my-ship-dark.yaml")

@@ -136,7 +136,7 @@ def test_a_bad_value_is_named_with_its_key(write, key, value, message):
         ("", "should hold keys"),
         ("extends: scenario.yaml", "goes in a circle"),
         ("extends: gone.yaml", "extends: there is no scenario file"),
-        (MINIMAL + "format_version: 2", "upgrade quadloop"),
+        (MINIMAL + "format_version: 2", "Upgrade quadloop"),
     ],
 )
 def test_a_bad_file_is_named(write, text, message):

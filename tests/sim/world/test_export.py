@@ -59,7 +59,11 @@ def test_png_shows_the_world_in_both_halves(tower, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "says"),
-    [("a.obj", "end the name in .glb"), ("no/a.ply", "no folder"), ("taken.ply", "cannot write")],
+    [
+        ("a.obj", "end the name in .glb"),
+        ("no/a.ply", "no folder"),
+        ("taken.ply", "cannot be written"),
+    ],
 )
 def test_bad_paths_are_input_errors(tower, tmp_path, name, says):
     (tmp_path / "taken.ply").mkdir()
