@@ -1,7 +1,4 @@
-"""The explorers side by side in whole flights, and the default's cost as the floor grows.
-
-python -m tools.exploration
-"""
+"""The explorers side by side in whole flights, and the default's cost as the floor grows."""
 
 import math
 import statistics
@@ -126,7 +123,3 @@ def _median_ms(work: Callable[[], Any]) -> float:
         work()
         times.append(time.process_time() - began)
     return 1e3 * statistics.median(times)
-
-
-if __name__ == "__main__":
-    print(scaling())

@@ -1,7 +1,4 @@
-"""The occupancy map beside OctoMap, on the same scans and depth frames of a flight.
-
-python -m tools.map_insertion
-"""
+"""The occupancy map beside OctoMap, on the same scans and depth frames of a flight."""
 
 import tempfile
 import time
@@ -146,7 +143,3 @@ def _sweeps(flight: Flight, readings: list[tuple[Message, Floats]], resolution: 
         if seen.hit.any():
             sweeps.append((seen.origin.copy(), seen.ends[seen.hit]))
     return sweeps
-
-
-if __name__ == "__main__":
-    print(table())

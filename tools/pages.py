@@ -18,8 +18,18 @@ def publish(page: str, name: str, text: str) -> None:
     """Print `text`, and put it between the page's `<!-- name -->` and `<!-- end -->`."""
     print(text, end="\n\n", flush=True)
     path = DOCS / page
-    slot = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    content, count = slot.subn(lambda m: f"{m[1]}{text}\n{m[2]}", path.read_text(encoding="utf-8"))
-    if count != 1:
+    place = _place(path, name)
+    before, after = place.string[: place.start(1)], place.string[place.end(1) :]
+    path.write_text(f"{before}{text}\n{after}", encoding="utf-8")
+
+
+def published(page: str, name: str) -> str:
+    return _place(DOCS / page, name)[1]
+
+
+def _place(path: Path, name: str) -> re.Match[str]:
+    pattern = re.compile(rf"<!-- {name} -->\n(.*?)<!-- end -->", re.DOTALL)
+    places = list(pattern.finditer(path.read_text(encoding="utf-8")))
+    if len(places) != 1:
         raise LookupError(f"{path} should have one place for {name}")
-    path.write_text(content, encoding="utf-8")
+    return places[0]

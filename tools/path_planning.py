@@ -1,6 +1,6 @@
 """Our RRT* and informed RRT* beside OMPL's, on the same maps with the same collision tests.
 
-Run as `python -m tools.path_planning`. Lengths are the trees' own, before shortening and centring.
+Lengths are the trees' own, before shortening and centring.
 Each planner stops a fixed number of samples after its first path. Both find the distance field's
 cache warm. OMPL calls our compiled tests through Python, so its time is also given without them.
 """
@@ -174,7 +174,3 @@ def _ompl(field: Field, ends: Floats, search: Search) -> tuple[float, float, flo
         solve(search.samples)
     seconds = time.process_time() - began
     return query.getSolutionPath().length() if solved else np.nan, seconds, in_python
-
-
-if __name__ == "__main__":
-    print(table())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import trimesh
@@ -63,10 +64,25 @@ def rotorpy(name: str) -> Figure:
 
     spec = VehicleSpec.model_validate({"type": name})
     frame, commands = spec.airframe(), _manoeuvre(spec)
-    parameters = {
+    # Its constructor and its `step` take only four rotors. Its equations of motion take any number.
+    peer = Multirotor(rotorpy_parameters(spec))
+    peer.num_rotors, peer.rotor_dir = len(frame.rotor_spins), -frame.rotor_spins
+    peer.rotor_geometry = frame.rotor_positions
+    state = np.r_[np.zeros(9), 1, np.zeros(3), BREEZE, np.full(peer.num_rotors, hover_speed(spec))]
+    path, exactly = [], {"rtol": 1e-9, "atol": 1e-9}
+    for command in commands:
+        state = solve_ivp(peer._s_dot_fn, (0, HOLD_S), state, args=(command,), **exactly).y[:, -1]
+        path.append(state[:3])
+    return _gap_to(spec, np.array(path), "RotorPy")
+
+
+def rotorpy_parameters(spec: VehicleSpec) -> dict[str, Any]:
+    """The vehicle as RotorPy describes it, with its first four rotors."""
+    frame = spec.airframe()
+    return {
         "mass": spec.mass,
         **dict(zip(("Ixx", "Iyy", "Izz"), spec.inertia, strict=True)),
-        **dict.fromkeys(("Ixy", "Ixz", "Iyz", "rotor_speed_min"), 0.0),
+        **dict.fromkeys(("Ixy", "Ixz", "Iyz", "k_flap", "rotor_speed_min"), 0.0),
         **dict(zip(("c_Dx", "c_Dy", "c_Dz"), spec.body_drag, strict=True)),
         **dict(zip(("k_d", "k_z"), spec.rotor_drag, strict=True)),
         "k_eta": spec.thrust_coefficient,
@@ -77,16 +93,6 @@ def rotorpy(name: str) -> Figure:
         "rotor_pos": dict(enumerate(frame.rotor_positions[:4])),
         "rotor_directions": -frame.rotor_spins[:4],
     }
-    # Its constructor and its `step` take only four rotors. Its equations of motion take any number.
-    peer = Multirotor(parameters)
-    peer.num_rotors, peer.rotor_dir = len(frame.rotor_spins), -frame.rotor_spins
-    peer.rotor_geometry = frame.rotor_positions
-    state = np.r_[np.zeros(9), 1, np.zeros(3), BREEZE, np.full(peer.num_rotors, hover_speed(spec))]
-    path, exactly = [], {"rtol": 1e-9, "atol": 1e-9}
-    for command in commands:
-        state = solve_ivp(peer._s_dot_fn, (0, HOLD_S), state, args=(command,), **exactly).y[:, -1]
-        path.append(state[:3])
-    return _gap_to(spec, np.array(path), "RotorPy")
 
 
 def pybullet(name: str, substeps: int = 400) -> Figure:

@@ -18,7 +18,7 @@ WORLDS = "ship", "building", "forest"
 
 _FISHEYE = Equidistant(width=376, height=240, fx=116.4, fy=116.4, cx=187.5, cy=119.5)
 _PINHOLE = Pinhole(width=320, height=240, fx=289.0, fy=289.0, cx=159.5, cy=119.5)
-_TOLERANCE = 1e-3  # m, or that share of the range if it is more.
+TOLERANCE = 1e-3  # m, or that share of the range if it is more.
 _EDGE_MARGIN = 2e-4  # rad. A ray is near an edge if one this far aside meets another triangle.
 _WHITE = Material("white", np.full((1, 1, 3), 255, np.uint8))
 
@@ -45,7 +45,7 @@ def ranges_in(world: str, poses: int = 8) -> list[Figure]:
     is_glass = np.array([material.glass for material in scene.materials])[scene.material]
     solid, opaque = Embree(scene.triangles), Embree(scene.triangles[~is_glass])
     single, fisheye, pinhole = [], [], []
-    for T in _free_poses(renderer, poses):
+    for T in free_poses(renderer, poses):
         origins, rays = _rays(_FISHEYE, T)
         fisheye.append(opaque.disputes(origins, rays, renderer.render(_FISHEYE, T).inverse_range))
         origins, rays = origins[::7], rays[::7]
@@ -154,7 +154,7 @@ class Embree:
             raise ValueError("too few rays are away from edges for the figure to mean anything")
         with np.errstate(divide="ignore", invalid="ignore"):
             ranges = 1 / inverse_range.ravel()
-            close = np.abs(ranges - expected) <= _TOLERANCE * np.maximum(expected, 1)
+            close = np.abs(ranges - expected) <= TOLERANCE * np.maximum(expected, 1)
         return np.asarray(~np.where(triangle < 0, np.isinf(ranges), close)[away])
 
 
@@ -175,7 +175,7 @@ class _Statue:
         return self._shapes
 
 
-def _free_poses(renderer: Renderer, count: int) -> list[Floats]:
+def free_poses(renderer: Renderer, count: int) -> list[Floats]:
     """Near randomly chosen triangles, and so where the world has most detail."""
     rng, triangles = stream(0, "validation poses"), renderer.scene.triangles
     low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))

@@ -1,7 +1,4 @@
-"""Speed of the ray caster beside pyrender, and of each effect, in each built-in world.
-
-Run as `python -m tools.rendering`. Times are the processor's, over all threads.
-"""
+"""The ray caster beside pyrender, and the cost of each effect, in each built-in world."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -31,9 +28,11 @@ from sim.world.build import build_world
 from sim.world.scene import Scene
 from sim.world.spec import WorldSpec
 from tools.pages import table
+from tools.performance.targets import Findings, at_least
 from tools.plain_pyrender import PlainPyrender
 
 WORLDS = "lab", "ship", "building", "forest"
+POSES = 40
 PLAIN, ALL, PYRENDER = "Grey frame", "With smoke, a person, a fire and the lamp", "pyrender"
 
 _CAMERA = CameraSpec()
@@ -47,12 +46,11 @@ Job = Callable[[float, Floats], object]
 """Makes one frame, given the time and the vehicle's state."""
 
 
-def tables(frames: int = 40) -> tuple[str, str]:
-    """The ray caster against pyrender, and the cost of each effect."""
+def measure() -> Findings:
     rivals, times = [], {}
     for world in WORLDS:
-        scene = _scene(world, {})
-        times[world] = ms = _race(_jobs(world, scene), frames)
+        scene = scene_of(world, {})
+        times[world] = ms = race(_jobs(world, scene))
         ours = [f"{ms[kind]:.1f} ({ms[PYRENDER] / ms[kind]:.1f}×)" for kind in (PLAIN, ALL)]
         triangles, error = len(scene.triangles), _tracking_error(Renderer(scene))
         rivals.append(
@@ -61,24 +59,29 @@ def tables(frames: int = 40) -> tuple[str, str]:
     heading = ["World", "Triangles", "pyrender, ms", "Ray caster, ms", "With four effects, ms"]
     kinds = [kind for kind in times[WORLDS[0]] if kind != PYRENDER]
     costs = [[kind, *(f"{times[world][kind]:.1f}" for world in WORLDS)] for kind in kinds]
-    return (
-        table([*heading, "KLT error, px"], rivals),
-        table(["Frame, ms", *(f"`{world}`" for world in WORLDS)], costs),
+    worst = min(ms[PYRENDER] / ms[ALL] for ms in times.values())
+    return Findings(
+        {
+            "frames": table([*heading, "KLT error, px"], rivals),
+            "effects": table(["Frame, ms", *(f"`{world}`" for world in WORLDS)], costs),
+        },
+        [at_least("A fisheye frame with effects beside pyrender, in the worst world", worst, 4)],
     )
 
 
-def _jobs(world: str, plain: Scene) -> dict[str, Job]:
-    def camera(scene: Scene, **keys: Any) -> Job:
-        return _sensing(CameraSensor, CameraSpec(**keys), scene)
+def camera(scene: Scene, **keys: Any) -> Job:
+    return _sensing(CameraSensor, CameraSpec(**keys), scene)
 
+
+def _jobs(world: str, plain: Scene) -> dict[str, Job]:
     return {
         PYRENDER: _cube_mapping(plain),
         PLAIN: camera(plain),
-        "With smoke": camera(_scene(world, _SMOKE)),
-        "With a person": camera(_scene(world, _PERSON)),
-        "With a fire": camera(_scene(world, _FIRE)),
+        "With smoke": camera(scene_of(world, _SMOKE)),
+        "With a person": camera(scene_of(world, _PERSON)),
+        "With a fire": camera(scene_of(world, _FIRE)),
         "With the lamp": camera(plain, lamp=True),
-        ALL: camera(_scene(world, _SMOKE | _PERSON | _FIRE), lamp=True),
+        ALL: camera(scene_of(world, _SMOKE | _PERSON | _FIRE), lamp=True),
         "In colour": camera(plain, colour=True),
         "With a rolling shutter": camera(plain, readout_time=0.02),
         "Depth camera, 320 × 240": _sensing(DepthSensor, DepthSpec(), plain),
@@ -86,13 +89,13 @@ def _jobs(world: str, plain: Scene) -> dict[str, Job]:
     }
 
 
-def _race(jobs: Mapping[str, Job], frames: int) -> dict[str, float]:
+def race(jobs: Mapping[str, Job]) -> dict[str, float]:
     """The median ms of each job, over 2 s of flight at 1 m/s. They take turns at each pose.
 
     Each has a renderer of its own, and so pays for baking the faces that come into view.
     """
     times: dict[str, list[float]] = {name: [] for name in jobs}
-    for time_s in np.linspace(0, 2, frames, endpoint=False).tolist():
+    for time_s in np.linspace(0, 2, POSES, endpoint=False).tolist():
         state = dynamics.at_rest(np.array([time_s, 0.0, 1.2]), 0.0, 4)
         state[dynamics.VELOCITY] = 1.0
         state[dynamics.BODY_RATE : dynamics.ROTORS] = 0.3
@@ -103,7 +106,7 @@ def _race(jobs: Mapping[str, Job], frames: int) -> dict[str, float]:
     return {name: 1e3 * float(np.median(taken)) for name, taken in times.items()}
 
 
-def _scene(world: str, additions: Mapping[str, Any]) -> Scene:
+def scene_of(world: str, additions: Mapping[str, Any]) -> Scene:
     keys = load_world(world)[0].model_dump(mode="json") | dict(additions)
     return build_world(TypeAdapter(WorldSpec).validate_python(keys), seed=1)
 
@@ -151,7 +154,3 @@ def _tracking_error(renderer: Renderer) -> float:
         rays_world = _LENS.unproject(corners.astype(np.float64)) @ first[:3, :3].T + parallax
         errors.append(np.linalg.norm(tracked - _LENS.project(rays_world @ second[:3, :3]), axis=1))
     return float(np.median(np.concatenate(errors)))
-
-
-if __name__ == "__main__":
-    print(*tables(), sep="\n\n")

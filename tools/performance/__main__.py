@@ -1,0 +1,83 @@
+"""Measures the tables of docs/performance.md. It needs Linux, two cores and an idle machine.
+
+Run as `python -m tools.performance [--only SECTION...]`.
+"""
+
+import argparse
+import os
+import platform
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+from tools.pages import publish
+from tools.performance.commands import CORES, on_cores
+from tools.performance.targets import PAGE, Findings, overview
+
+Section = Callable[[], Findings]
+
+
+def _section(module: str, cores: int = 1) -> Section:
+    """A module's `measure`. Each is imported when it is run, as it may need a peer of its own."""
+
+    def measure() -> Findings:
+        with on_cores(cores):
+            findings: Findings = import_module(f"tools.performance.{module}").measure()
+        return findings
+
+    return measure
+
+
+def _table(name: str, module: str, function: str) -> Section:
+    """One table, with no target in the overview."""
+
+    def measure() -> Findings:
+        with on_cores(1):
+            return Findings({name: getattr(import_module(f"tools.{module}"), function)()})
+
+    return measure
+
+
+SECTIONS: dict[str, Section] = {
+    "circle": _section("circle"),
+    "frames": _section("frames"),
+    "scan": _section("scan"),
+    "snap": _section("snap"),
+    "cores": _section("cores", cores=2),
+    "start-up": _section("start_up", cores=2),
+    "growth": _section("growth"),
+    "scaling": _table("scaling", "exploration", "scaling"),
+    "local-planning": _table("local-planning", "local_planning", "measure"),
+    "insertion": _table("insertion", "map_insertion", "table"),
+    "paths": _table("paths", "path_planning", "table"),
+    "meshes": _table("meshes", "own_files", "meshes"),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m tools.performance", description=__doc__)
+    names = list(SECTIONS)
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    chosen = parser.parse_args().only
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", OPENCV_FOR_THREADS_NUM="1")
+    publish(PAGE, "machine", _machine())
+    for name in chosen:
+        tables, targets = SECTIONS[name]()
+        for place, text in tables.items():
+            publish(PAGE, place, text)
+        if targets:
+            publish(PAGE, "targets", overview(name, targets, names))
+
+
+def _machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    memory_gb = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
+    return (
+        f"{len(CORES)} cores of {next(models, platform.processor())} ({platform.machine()}), "
+        f"{memory_gb:.0f} GB, no GPU, Python {platform.python_version()}."
+    )
+
+
+if __name__ == "__main__":
+    main()

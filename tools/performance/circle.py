@@ -1,0 +1,80 @@
+"""`mocap-circle` beside RotorPy flying the same circle with the same vehicle."""
+
+import math
+import statistics
+import time
+from typing import NamedTuple
+
+import numpy as np
+from rotorpy.controllers.quadrotor_control import SE3Control
+from rotorpy.environments import Environment
+from rotorpy.trajectories.circular_traj import ThreeDCircularTraj
+from rotorpy.vehicles.multirotor import Multirotor
+
+import sim
+from autonomy.mission.steps import Circle
+from sim.scenario.schema import Scenario
+from tools.pages import table
+from tools.performance.targets import Findings, at_least, figure
+from tools.validation.dynamics import hover_speed, rotorpy_parameters
+
+SCENARIO = "mocap-circle"
+TURNS = 3
+PEER_RATE_HZ, PEER_LAPS = 100, 2
+_MOST_STRAY = 0.3  # m. A peer that is further from its reference has not flown the circle.
+
+
+class _Flown(NamedTuple):
+    seconds: float
+    real_time_factor: float
+    tracking_error_m: float
+
+
+def measure() -> Findings:
+    scenario = sim.load_scenario(SCENARIO)
+    turns = [(_ours(scenario), _rotorpy(scenario)) for _ in range(TURNS)]
+    ours, theirs = (
+        _Flown(*map(statistics.median, zip(*runs, strict=True)))
+        for runs in zip(*turns, strict=True)
+    )
+    rows = [[name, *map(figure, run)] for name, run in (("quadloop", ours), ("RotorPy", theirs))]
+    ratio = ours.real_time_factor / theirs.real_time_factor
+    return Findings(
+        {"circle": table(["Simulator", "Flown, s", "× real time", "Tracking error, m rms"], rows)},
+        [at_least(f"`{SCENARIO}` beside RotorPy", ratio, 30)],
+    )
+
+
+def _ours(scenario: Scenario) -> _Flown:
+    summary = sim.fly(scenario).summary
+    if not summary.passed:
+        raise RuntimeError(f"{SCENARIO} failed: {summary.outcome} {summary.reason}")
+    pace = summary.sim_time_s / summary.wall_time_s
+    return _Flown(summary.sim_time_s, pace, summary.metrics["tracking_error_rms_m"])
+
+
+def _rotorpy(scenario: Scenario) -> _Flown:
+    (circle,) = (step for step in scenario.mission if isinstance(step, Circle))
+    lap_s = 2 * math.pi * circle.radius / circle.speed
+    path = ThreeDCircularTraj(
+        radius=np.array([circle.radius, circle.radius, 0]), freq=np.full(3, 1 / lap_s)
+    )
+    start = {
+        "x": path.update(0)["x"],
+        "v": path.update(0)["x_dot"],
+        "q": np.array([0.0, 0, 0, 1]),
+        "w": np.zeros(3),
+        "wind": np.zeros(3),
+        "rotor_speeds": np.full(4, hover_speed(scenario.vehicle)),
+    }
+    parameters = rotorpy_parameters(scenario.vehicle)
+    peer = Environment(
+        Multirotor(parameters, start), SE3Control(parameters), path, sim_rate=PEER_RATE_HZ
+    )
+    began = time.perf_counter()
+    flown = peer.run(t_final=PEER_LAPS * lap_s, use_mocap=True)
+    taken, seconds = time.perf_counter() - began, flown["time"][-1]
+    errors = np.linalg.norm(flown["state"]["x"] - flown["flat"]["x"], axis=1)
+    if seconds < PEER_LAPS * lap_s or errors.max() > _MOST_STRAY:
+        raise RuntimeError(f"RotorPy strayed by {errors.max():.2f} m, and flew {seconds:.1f} s")
+    return _Flown(seconds, seconds / taken, float(np.sqrt(np.mean(errors**2))))

@@ -1,0 +1,73 @@
+"""What a second core gives a campaign, and a single flight."""
+
+import re
+import tempfile
+import time
+from pathlib import Path
+
+import sim
+from sim.formats.run_folder import REPORT_FILE, SUMMARY_FILE, read_summary
+from tools.pages import table
+from tools.performance.commands import on_cores, quadloop, warm_up
+from tools.performance.targets import Findings, Target, at_least, figure
+
+CAMPAIGN, TRIALS = "mocap-circle", 24
+FLIGHT = "first-flight"
+
+_WALL_TIME = {
+    SUMMARY_FILE: re.compile(rb'"wall_time_s": [^,]*'),
+    REPORT_FILE: re.compile(rb"<dt>Wall time</dt>.*?<dt>Real-time factor</dt><dd>[^<]*"),
+}
+
+
+def measure() -> Findings:
+    warm_up(CAMPAIGN), warm_up(FLIGHT)
+    (whole_1, trial_1), (whole_2, trial_2) = _campaign(workers=1), _campaign(workers=2)
+    (flight_1, files_1), (flight_2, files_2) = _flight(cores=1), _flight(cores=2)
+    pairs = {
+        f"A campaign of {TRIALS} trials of `{CAMPAIGN}`": (whole_1, whole_2),
+        "Each trial, once the workers have started": (trial_1, trial_2),
+        f"Flying `{FLIGHT}`": (flight_1, flight_2),
+    }
+    rows = [[name, figure(a), figure(b), f"{a / b:.2f}×"] for name, (a, b) in pairs.items()]
+    names = files_1.keys() | files_2.keys()
+    same = sum(files_1.get(name) == files_2.get(name) for name in names)
+    return Findings(
+        {"cores": table(["Work", "One core, s", "Two cores, s", "Speed"], rows)},
+        [
+            at_least("A campaign's trials on two workers, against one", trial_1 / trial_2, 1.8),
+            at_least("A single flight on two cores, against one", flight_1 / flight_2, 1.1),
+            Target(
+                "Its files with the same bytes",
+                "all",
+                f"{same} of {len(names)}",
+                same == len(names),
+            ),
+        ],
+    )
+
+
+def _campaign(workers: int) -> tuple[float, float]:
+    """The whole time, and the mean wait for a result after each worker's first."""
+    finished: dict[int, float] = {}
+
+    def note(share: float, _: str) -> None:
+        finished.setdefault(round(share * TRIALS), time.perf_counter())
+
+    with on_cores(workers), tempfile.TemporaryDirectory() as out:
+        began = time.perf_counter()
+        summary = sim.run_campaign(CAMPAIGN, out, trials=TRIALS, workers=workers, progress=note)
+        whole_s = time.perf_counter() - began
+    if not summary.passed:
+        raise RuntimeError(f"the campaign failed: {summary.outcomes}")
+    return whole_s, (finished[TRIALS] - finished[workers]) / (TRIALS - workers)
+
+
+def _flight(cores: int) -> tuple[float, dict[str, bytes]]:
+    """The flight's wall time, and its folder's files with that time struck out."""
+    with on_cores(cores), tempfile.TemporaryDirectory() as out:
+        quadloop("run", FLIGHT, "--out", out)
+        files = {path.name: path.read_bytes() for path in Path(out).iterdir()}
+        for name, pattern in _WALL_TIME.items():
+            files[name] = pattern.sub(b"", files[name], count=1)
+        return read_summary(out).wall_time_s, files
