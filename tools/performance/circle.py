@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import threading
 import time
 from typing import NamedTuple
 
@@ -12,8 +13,13 @@ from rotorpy.trajectories.circular_traj import ThreeDCircularTraj
 from rotorpy.vehicles.multirotor import Multirotor
 
 import sim
+from autonomy.messages import NS_PER_S
 from autonomy.mission.steps import Circle
+from sim.evaluation import metrics
+from sim.evaluation.watching import WatchedFlight
 from sim.scenario.schema import Scenario
+from sim.stepping import step_to_the_end
+from sim.world.build import build_world
 from tools.pages import table
 from tools.performance.targets import Findings, at_least, figure
 from tools.validation.dynamics import hover_speed, rotorpy_parameters
@@ -46,11 +52,13 @@ def measure() -> Findings:
 
 
 def _ours(scenario: Scenario) -> _Flown:
-    summary = sim.fly(scenario).summary
-    if not summary.passed:
-        raise RuntimeError(f"{SCENARIO} failed: {summary.outcome} {summary.reason}")
-    pace = summary.sim_time_s / summary.wall_time_s
-    return _Flown(summary.sim_time_s, pace, summary.metrics["tracking_error_rms_m"])
+    flight = WatchedFlight(scenario, build_world(scenario.world, scenario.seed))
+    began = time.process_time()
+    ending, _ = step_to_the_end(flight.step, lambda: None, threading.Event())
+    taken, seconds = time.process_time() - began, flight.observed_ns / NS_PER_S
+    if ending.outcome != "completed":
+        raise RuntimeError(f"{SCENARIO} ended as {ending.outcome}: {ending.reason}")
+    return _Flown(seconds, seconds / taken, metrics.measure(flight.log())["tracking_error_rms_m"])
 
 
 def _rotorpy(scenario: Scenario) -> _Flown:
@@ -71,9 +79,9 @@ def _rotorpy(scenario: Scenario) -> _Flown:
     peer = Environment(
         Multirotor(parameters, start), SE3Control(parameters), path, sim_rate=PEER_RATE_HZ
     )
-    began = time.perf_counter()
+    began = time.process_time()
     flown = peer.run(t_final=PEER_LAPS * lap_s, use_mocap=True)
-    taken, seconds = time.perf_counter() - began, flown["time"][-1]
+    taken, seconds = time.process_time() - began, flown["time"][-1]
     errors = np.linalg.norm(flown["state"]["x"] - flown["flat"]["x"], axis=1)
     if seconds < PEER_LAPS * lap_s or errors.max() > _MOST_STRAY:
         raise RuntimeError(f"RotorPy strayed by {errors.max():.2f} m, and flew {seconds:.1f} s")

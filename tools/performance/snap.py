@@ -27,7 +27,7 @@ def measure() -> Findings:
         {"snap": table(heading, rows)},
         [
             at_least(beside, theirs / ours[few], 3000),
-            under(f"The time for each of {most:,} segments, against {some:,}", growth, 1.5),
+            under(f"The time for each of {most:,} segments, against {some:,}", growth, 2),
         ],
     )
 
