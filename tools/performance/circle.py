@@ -5,6 +5,7 @@ import statistics
 import threading
 import time
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from rotorpy.controllers.quadrotor_control import SE3Control
@@ -13,10 +14,13 @@ from rotorpy.trajectories.circular_traj import ThreeDCircularTraj
 from rotorpy.vehicles.multirotor import Multirotor
 
 import sim
+from autonomy.arrays import Floats
 from autonomy.messages import NS_PER_S
 from autonomy.mission.steps import Circle
 from sim.evaluation import metrics
 from sim.evaluation.watching import WatchedFlight
+from sim.plant import Plant
+from sim.render.renderer import Renderer
 from sim.scenario.schema import Scenario
 from sim.stepping import step_to_the_end
 from sim.world.build import build_world
@@ -44,6 +48,9 @@ def measure() -> Findings:
         for runs in zip(*turns, strict=True)
     )
     rows = [[name, *map(figure, run)] for name, run in (("quadloop", ours), ("RotorPy", theirs))]
+    rows.append(
+        ["quadloop with no stack", figure(ours.seconds), figure(_plant_alone(scenario)), ""]
+    )
     ratio = ours.real_time_factor / theirs.real_time_factor
     return Findings(
         {"circle": table(["Simulator", "Flown, s", "× real time", "Tracking error, m rms"], rows)},
@@ -59,6 +66,31 @@ def _ours(scenario: Scenario) -> _Flown:
     if ending.outcome != "completed":
         raise RuntimeError(f"{SCENARIO} ended as {ending.outcome}: {ending.reason}")
     return _Flown(seconds, seconds / taken, metrics.measure(flight.log())["tracking_error_rms_m"])
+
+
+def _plant_alone(scenario: Scenario) -> float:
+    """The real-time factor of the vehicle and its sensors, given a flight's rotor commands."""
+    scene, commands = build_world(scenario.world, scenario.seed), []
+    flight, plant = WatchedFlight(scenario, scene), Plant(scenario, Renderer(scene))
+    advance = flight.vehicle.advance
+
+    def note(command: Floats) -> None:
+        commands.append(command.copy())
+        advance(command)
+
+    with patch.object(flight.vehicle, "advance", note):
+        while flight.step() is None:
+            pass
+    vehicle, began = plant.vehicle, time.process_time()
+    for command in commands:
+        if vehicle.now_ns >= plant.conditions.due_ns:
+            plant.conditions.update()
+        plant.sensors.poll(vehicle.now_ns, vehicle.state_at)
+        vehicle.advance(command)
+    taken = time.process_time() - began
+    if not np.array_equal(vehicle.state, flight.vehicle.state):
+        raise RuntimeError("the same commands should have flown the same flight")
+    return vehicle.now_ns / NS_PER_S / taken
 
 
 def _rotorpy(scenario: Scenario) -> _Flown:
