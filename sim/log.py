@@ -37,7 +37,7 @@ class Track:
     def __len__(self) -> int:
         return len(self.stamps_ns)
 
-    def rows(self, chosen: Bools) -> "Track":
+    def rows(self, chosen: Bools | slice) -> "Track":
         velocity = None if self.velocity is None else self.velocity[chosen]
         return Track(self.stamps_ns[chosen], self.position[chosen], self.q_xyzw[chosen], velocity)
 

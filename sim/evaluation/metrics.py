@@ -146,13 +146,13 @@ def _accuracy(log: Log) -> dict[str, float]:
         chosen[:] = True
     metrics["position_error_sigma_m"] = _worst_sigma(errors.position[chosen])
     metrics["attitude_error_sigma_deg"] = math.degrees(_worst_sigma(errors.rotation[chosen]))
-    covariance = log.covariance[known][chosen]
-    metrics |= _nees("position_nees", errors.position[chosen], covariance[:, 3:6, 3:6])
+    rows = np.flatnonzero(known)[chosen]
+    metrics |= _nees("position_nees", errors.position[chosen], log.covariance[rows, 3:6, 3:6])
     if errors.velocity is not None:
         metrics["velocity_error_sigma_m_s"] = _worst_sigma(errors.velocity[chosen])
         in_body = _body_velocity(estimate) - _body_velocity(truth)
         metrics["body_velocity_error_sigma_m_s"] = _worst_sigma(in_body[chosen])
-        metrics |= _nees("velocity_nees", errors.velocity[chosen], covariance[:, 6:, 6:])
+        metrics |= _nees("velocity_nees", errors.velocity[chosen], log.covariance[rows, 6:, 6:])
     return metrics | _flight_metrics(truth.rows(chosen), log.desired)
 
 

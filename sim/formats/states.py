@@ -1,5 +1,6 @@
 """`states.csv`: the true, estimated and desired state at each of the estimate's stamps."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from sim.log import Log, Track
 MAX_BYTES = 10**10
 """A day's flight writes less."""
 
+_ROWS_AT_ONCE = 2000
 _STATE = ("x", "y", "z", "qx", "qy", "qz", "qw", "vx", "vy", "vz")
 _ERROR_STATE = ("rx", "ry", "rz", "x", "y", "z", "vx", "vy", "vz")
 _UPPER = np.triu_indices(len(_ERROR_STATE))
@@ -28,14 +30,17 @@ COLUMNS = (
 
 def write_states(path: Path, log: Log) -> None:
     """Write nine significant digits, and leave blank what is unknown or not a number."""
-    stamps_ns = log.estimate.stamps_ns
-    values = np.hstack([*map(_states, in_step(log)), log.covariance.reshape(-1, 9, 9)[:, *_UPPER]])
-    row_format = ",%.9g" * values.shape[1]
+    covariance, row_format = log.covariance.reshape(-1, 9, 9), ",%.9g" * (len(COLUMNS) - 2)
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(",".join(COLUMNS) + "\n")
-        for stamp_ns, row in zip(stamps_ns.tolist(), values, strict=True):
-            cells = (row_format % tuple(row.tolist())).replace("nan", "")
-            file.write(f"{stamp_ns},{seconds_text(stamp_ns)}{cells}\n")
+        for first in range(0, len(log.estimate), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            estimate = log.estimate.rows(rows)
+            states = map(_states, in_step(replace(log, estimate=estimate)))
+            values = np.hstack([*states, covariance[rows][:, *_UPPER]])
+            for stamp_ns, row in zip(estimate.stamps_ns.tolist(), values, strict=True):
+                cells = (row_format % tuple(row.tolist())).replace("nan", "")
+                file.write(f"{stamp_ns},{seconds_text(stamp_ns)}{cells}\n")
 
 
 def read_states(path: Path) -> tuple[Track, Track, Track, Floats]:
