@@ -1,6 +1,9 @@
 """The commands. Each is a thin call of a function in `sim`."""
 
+import gc
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -43,13 +46,27 @@ def run(
 ) -> None:
     """Fly one scenario, and write its run folder."""
     out = out or RUNS / Path(scenario).stem
-    with exit_on_trouble(), terminal.progress() as progress:
+    with exit_on_trouble():
         overrides = overrides_of(assignments)
-        summary = sim.run(
-            scenario, out, seed=seed, overrides=overrides, record=record, progress=progress
-        )
+        with _importing():
+            fly = sim.run
+        with terminal.progress() as progress:
+            summary = fly(
+                scenario, out, seed=seed, overrides=overrides, record=record, progress=progress
+            )
     terminal.print_summary(summary, out)
     raise typer.Exit(0 if summary.passed else FAILED)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Keeps the collector off the packages, in which it would look for garbage for 0.4 s."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @app.command()
