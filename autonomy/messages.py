@@ -6,6 +6,26 @@ import numpy as np
 
 from autonomy.arrays import Bytes, Floats, Floats32, Ints
 
+__all__ = [
+    "BarometricAltitude",
+    "BatteryState",
+    "ColourImage",
+    "DepthImage",
+    "Features",
+    "GpsFix",
+    "Image",
+    "Imu",
+    "LaserScan",
+    "MagneticField",
+    "Message",
+    "MocapPose",
+    "OpticalFlow",
+    "Range",
+    "ThermalImage",
+    "WheelOdometry",
+]
+"""These are public, for a user's own code."""
+
 NS_PER_S = 1_000_000_000
 _NO_BEAMS = np.empty(0, np.float32)
 

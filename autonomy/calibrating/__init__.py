@@ -2,3 +2,5 @@
 
 docs/calibration.md has the methods.
 """
+
+__all__ = ["corrections", "hand_eye", "iron", "standing"]

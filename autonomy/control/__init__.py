@@ -8,7 +8,7 @@ from autonomy.control.geometric import STIFF, GeometricController
 from autonomy.control.interface import Controller
 from autonomy.control.linear import PID, LinearController, lqr_gains
 
-__all__ = ["CONTROLLERS", "Airframe", "Controller"]
+__all__ = ["CONTROLLERS", "Airframe", "Controller", "airframe", "fallback", "geometric", "mixer"]
 
 CONTROLLERS: dict[str, Callable[[Airframe], Controller]] = {
     "geometric": GeometricController,

@@ -10,3 +10,25 @@ polynomial  `solve`: minimum snap or jerk for given times
 
 The other modules serve these. Nothing is imported here, because they all load numba.
 """
+
+__all__ = [
+    "b_spline",
+    "dodging",
+    "footprint",
+    "heading",
+    "local",
+    "pacing",
+    "paths",
+    "patterns",
+    "polyline",
+    "polynomial",
+    "primitives",
+    "ramps",
+    "shortening",
+    "snap_timing",
+    "space",
+    "steering",
+    "trajectory",
+    "voronoi",
+    "waypoints",
+]

@@ -1,6 +1,7 @@
 """What a user's own parts receive and return. The names listed here are public.
 
-docs/own-code.md has the interfaces.
+docs/own-code.md has the interfaces. The modules, which load those parts and fit them to the
+stack, are not public.
 """
 
 from autonomy.plugins.values import (

@@ -4,6 +4,8 @@ import io
 import os
 import sys
 
+__all__ = ["main"]
+
 
 def main() -> None:
     # The matrices and images are small: more threads would only spin.

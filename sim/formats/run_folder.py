@@ -26,7 +26,8 @@ from sim.formats.tum import write_tum
 from sim.formats.versions import check_version
 from sim.formats.vi_map import write_vi_map
 from sim.log import Log
-from sim.report import WorldPreview, write_report
+from sim.report.page import write_report
+from sim.report.scenery import WorldPreview
 from sim.scenario.loader import dump_scenario
 from sim.scenario.schema import Scenario
 from sim.summary import Summary

@@ -1,6 +1,24 @@
 """The ray caster, and the model of a camera's sensor.
 
-The public parts are `queries.Geometry`, `space.Space`, `renderer.Renderer` with the types in its
-module, and `imaging.Imager`, `imaging.ImagingSettings` and `imaging.to_picture`.
-Each loads numba.
+Begin at `queries.Geometry`, `space.Space`, `renderer.Renderer` and `imaging.Imager`. Each loads
+numba.
 """
+
+__all__ = [
+    "bvh",
+    "darkroom",
+    "headlamp",
+    "imaging",
+    "lightmaps",
+    "overlays",
+    "queries",
+    "renderer",
+    "shutter",
+    "sight",
+    "simd",
+    "sky",
+    "space",
+    "textures",
+    "tiles",
+    "vectors",
+]

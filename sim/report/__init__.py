@@ -1,6 +1,3 @@
-"""The reports of a run and of a campaign: each is one HTML page that opens offline."""
+"""The reports of runs, comparisons and campaigns: each is one HTML page that opens offline."""
 
-from sim.report.page import write_report
-from sim.report.scenery import WorldPreview
-
-__all__ = ["WorldPreview", "write_report"]
+__all__ = ["campaign_page", "comparison_page", "page", "scenery", "wording"]

@@ -1,1 +1,3 @@
 """Monocular visual-inertial odometry that needs no knowledge of its starting state."""
+
+__all__ = ["anchoring", "estimator"]

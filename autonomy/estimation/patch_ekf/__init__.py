@@ -1,1 +1,3 @@
 """The `patch-ekf` estimator. See docs/methods/patch-ekf.md."""
+
+__all__ = ["estimator", "failures"]

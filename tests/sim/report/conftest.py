@@ -4,7 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from sim.report import write_report
+from sim.report.page import write_report
 
 
 @pytest.fixture(scope="module")
