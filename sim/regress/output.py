@@ -32,6 +32,10 @@ class Output:
         with self._writing(), self.target.open("rb") as file:
             return file.read(256)
 
+    def discard(self) -> None:
+        with self._writing():
+            self.target.unlink(missing_ok=True)
+
     def write(self, content: bytes) -> None:
         """Replace the file in one step, so that it is never half written."""
         with self._writing(), whole(self.target) as draft:

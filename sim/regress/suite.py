@@ -55,7 +55,7 @@ def run_regression(
     baseline_file, saved = _claim_baseline(save_baseline)
     junit_file = _claim_junit(junit, baseline_file)
     _check_flyable(cases, progress)
-    failed_list = _claim_folders(cases, out)
+    failed_list = _claim_folders(cases, out, junit_file)
 
     results = {(case.name, case.seed): without_summary(case, UNFINISHED, out) for case in cases}
     not_flown = sorted((before or {}).keys() - results.keys())
@@ -146,9 +146,11 @@ def _check_flyable(cases: list[Case], progress: Progress) -> None:
     refuse(reversed(problems))
 
 
-def _claim_folders(cases: list[Case], out: Path) -> Output:
+def _claim_folders(cases: list[Case], out: Path, junit_file: Output | None) -> Output:
     """Also clears earlier results, which must not pass for those of a flight that never ended."""
     failed_list = Output(out / FAILED_LIST, "--out")
+    for verdicts in filter(None, (junit_file, failed_list)):
+        verdicts.discard()
     for case in cases:
         RunFolder(case.folder(out))
     return failed_list

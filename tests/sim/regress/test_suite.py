@@ -1,5 +1,6 @@
 """The command from end to end. All but the first test fly in this process, to be quick."""
 
+import errno
 import json
 import os
 import shlex
@@ -121,6 +122,17 @@ def test_errors_are_told_from_failures_and_text_stays_text(flights, monkeypatch)
     assert died.get("message") == "died ]]> \\x00\\ufffe"
     assert "ZeroDivisionError" in cases["f/hop, seed 1"].find("error").text
     assert cases["f/late, seed 1"].find("failure").text.startswith("timeout")
+
+
+def test_a_full_disk_leaves_no_earlier_verdict_beside_cleared_folders(flights, monkeypatch):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    assert sim.run_regression("f", "out", junit="out/j.xml").passed
+    monkeypatch.setattr(Path, "write_bytes", no_room)
+    with pytest.raises(sim.InputError, match="No space left"):
+        sim.run_regression("f", "out", junit="out/j.xml")
+    assert [path.name for path in Path("out").rglob("*.*")] == ["quadloop-unfinished.txt"]
 
 
 def test_ctrl_c_keeps_what_was_flown_longest_first_and_saves_no_baseline(flights):
