@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32, Ints
+from autonomy.geometry import se2
 
 SECTORS = 36
 BEARINGS = (np.arange(SECTORS) + 0.5) * math.tau / SECTORS
@@ -18,14 +19,10 @@ def sectors_of(offsets: Floats) -> Ints:
 
 def in_view(half_width: float) -> Floats:
     """(SECTORS, SECTORS) how well one sector is seen while facing another: best in the middle."""
-    apart = np.abs(wrapped(BEARINGS - BEARINGS[:, None]))
+    apart = np.abs(se2.wrap(BEARINGS - BEARINGS[:, None]))
     return np.asarray((apart <= half_width - math.pi / SECTORS) * (1 - 0.2 * apart / half_width))
 
 
 def gain_by_bearing(offsets: Floats, gains: Floats32, view: Floats) -> Floats:
     """(SECTORS,) for each of `BEARINGS`, from targets at `offsets` (n, 3)."""
     return np.asarray(view @ np.bincount(sectors_of(offsets), gains, SECTORS))
-
-
-def wrapped(angles: Floats) -> Floats:
-    return np.asarray((angles + math.pi) % math.tau - math.pi)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from autonomy.arrays import Bools, Floats
-from autonomy.exploration import bearings, langevin
+from autonomy.exploration import langevin
 from autonomy.exploration.fit import fits_along
 from autonomy.exploration.interface import Eye, Look, Whereabouts
 from autonomy.exploration.particles import Cloud
 from autonomy.exploration.record import Snapshot
 from autonomy.exploration.roadmap import Roadmap
 from autonomy.exploration.targets import is_in_sight
-from autonomy.geometry import vec3
+from autonomy.geometry import se2, vec3
 from autonomy.mapping.blocks import NONE
 from autonomy.mapping.distance import is_free
 
@@ -132,7 +132,7 @@ class PlainSdee:
         places = self._roadmap.places(self._visited["node"])
         offsets = (places - self._roadmap.places(goal["node"])) * (1, 1, 2)
         near = np.linalg.norm(offsets, axis=1) < SAME_PLACE
-        turns = bearings.wrapped(self._visited["bearing"][near] - goal["bearing"])
+        turns = se2.wrap(self._visited["bearing"][near] - goal["bearing"])
         return not (np.abs(turns) < SAME_BEARING).any()
 
     def _in_view(self, T_map_cam: Floats) -> Bools:
@@ -142,7 +142,7 @@ class PlainSdee:
         x, y, z = (queue["turn"] - origin).T
         seen = (np.hypot(x, y) < eye.far) & (np.abs(z) < eye.slope * np.hypot(x, y))
         for bearing in (np.arctan2(y, x), queue["bearing"]):
-            seen &= np.abs(bearings.wrapped(bearing - facing)) < eye.half_width
+            seen &= np.abs(se2.wrap(bearing - facing)) < eye.half_width
         grid = self._roadmap.field().grid
         seen[seen] = [is_in_sight(grid, vec3.of(origin), vec3.of(p)) for p in queue["turn"][seen]]
         return np.asarray(seen)

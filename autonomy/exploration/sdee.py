@@ -12,7 +12,7 @@ from autonomy.exploration.record import Snapshot
 from autonomy.exploration.roadmap import Roadmap
 from autonomy.exploration.targets import SKIN
 from autonomy.exploration.touring import Touring
-from autonomy.geometry import vec3
+from autonomy.geometry import se2, vec3
 
 EMITTED = 40
 """Particles for each depth image,"""
@@ -77,7 +77,7 @@ class Sdee(Touring):
         if not gains.any():
             return None
         coasting_to = here.bearing + COASTING_S * here.turn_rate
-        times = np.abs(bearings.wrapped(bearings.BEARINGS - coasting_to)) / self._eye.turn_rate
+        times = np.abs(se2.wrap(bearings.BEARINGS - coasting_to)) / self._eye.turn_rate
         worth = bearings.gain_by_bearing(offsets[near], gains, self._view) / (SETTLE_S + times)
         return float(bearings.BEARINGS[np.argmax(worth)])
 

@@ -1,10 +1,13 @@
 """Poses in the plane, as arrays (3,) of x, y and yaw. Results have their yaw within ±π."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from autonomy.arrays import Floats
+
+_Angles = TypeVar("_Angles", float, Floats)
 
 
 def compose(a_b: Floats, b_c: Floats) -> Floats:
@@ -27,6 +30,12 @@ def between(a_b: Floats, a_c: Floats) -> Floats:
     return np.array([cos * x + sin * y, cos * y - sin * x, wrap(turn)])
 
 
+def minus(a_b: Floats, a_c: Floats) -> Floats:
+    """Their difference along the axes of a, turning the short way."""
+    x, y, turn = (a_b - a_c).tolist()
+    return np.array([x, y, wrap(turn)])
+
+
 def apply(a_b: Floats, points_b: Floats) -> Floats:
     """Points (..., 2) of frame b, in frame a."""
     return np.asarray(points_b @ rotation(a_b[2]).T + a_b[:2])
@@ -38,8 +47,8 @@ def rotation(yaw: float) -> Floats:
     return np.array([[cos, -sin], [sin, cos]])
 
 
-def wrap(angle: float) -> float:
-    """The same direction, within ±π."""
+def wrap(angle: _Angles) -> _Angles:
+    """The same direction or directions, within ±π."""
     return (angle + math.pi) % math.tau - math.pi
 
 

@@ -80,6 +80,16 @@ def on_walls(
     return np.asarray(sweep.hit & (z >= lowest) & (z <= highest))
 
 
+def thinned(points: Floats, side: float, per_square: int = 1) -> Floats:
+    """The first `per_square` of `points` (n, 2) in each square of this `side`, in their order."""
+    squares = np.floor(points / side).astype(np.int64)
+    keys = (squares[:, 0] << 32) + squares[:, 1]
+    order = np.argsort(keys, kind="stable")
+    keys, kept = keys[order], np.ones(len(points), np.bool_)
+    kept[order[per_square:]] = keys[per_square:] != keys[:-per_square]
+    return points[kept]
+
+
 def range_noise(scan: LaserScan) -> float | None:
     """The σ of a range, from the second differences of neighbours; None with too few returns."""
     ranges = np.where(np.isfinite(scan.ranges), scan.ranges, np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from autonomy.arrays import Floats
+from autonomy.geometry import se2
 from autonomy.planning.heading import face_forward, heading_of, keep_heading
 from autonomy.planning.limits import Limits, require_positive
 from autonomy.planning.polynomial import JERK, SNAP, Spline
@@ -99,7 +100,7 @@ def _distinct(corners: Floats) -> Floats:
 
 def _wait_for_turn(position: Spline, yaw: float, heading: float | None, yaw_rate: float) -> Spline:
     """Delay `position`, which starts at rest, so that the vehicle does not set off blind."""
-    turn = 0.0 if heading is None else abs((heading - yaw + np.pi) % (2 * np.pi) - np.pi)
+    turn = 0.0 if heading is None else abs(se2.wrap(heading - yaw))
     if turn <= TURN_FIRST:
         return position
     return join([hold(position.coefficients[0, 0], turn / yaw_rate), position])

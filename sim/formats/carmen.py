@@ -116,7 +116,7 @@ def _mount(path: Path, lines: Lines) -> Floats:
     """
     seen = np.array([se2.between(scan.robot_pose, scan.laser_pose) for scan in lines.scans])
     off = seen - seen[0]
-    off[:, 2] = (off[:, 2] + math.pi) % math.tau - math.pi
+    off[:, 2] = se2.wrap(off[:, 2])
     steady = np.abs(off).max() < MOUNT_TOLERANCE and math.hypot(*seen[0, :2]) <= MAX_MOUNT_OFFSET
     if steady and np.abs(seen[0]).max() > MOUNT_TOLERANCE:
         return np.asarray(seen[0] + off.mean(axis=0))

@@ -11,7 +11,7 @@ from autonomy.estimation.belief import POSE, Heading, Measurement, Parameter
 from autonomy.estimation.filter import FusionFilter
 from autonomy.estimation.fused import the_imu
 from autonomy.estimation.fusion.gate import Gate
-from autonomy.geometry import so3
+from autonomy.geometry import se2, so3
 from autonomy.messages import NS_PER_S, Event, MagneticField, Message
 
 NAME = "compass"
@@ -116,5 +116,5 @@ def _residuals(field: Floats, bearing: float, states: Floats) -> Floats:
     seen = np.einsum("sij,sj->si", so3.exp_all(states[:, :3]), field - states[:, 6:9])
     angles = np.arctan2(seen[:, 1], seen[:, 0]) - bearing - states[:, 9]
     # Wrapped as one, so that sigma points on both sides of ±π stay together.
-    centre = (angles[-1] + math.pi) % math.tau - math.pi
+    centre = se2.wrap(angles[-1])
     return np.asarray(centre + (angles - angles[-1] + math.pi) % math.tau - math.pi)[:, None]

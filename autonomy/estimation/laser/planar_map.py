@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from autonomy.arrays import Floats
 from autonomy.geometry import se2
 from autonomy.mapping.laser_slam.search import Window, search
-from autonomy.perception import icp, outline
+from autonomy.perception import icp, outline, scans
 
 KEYFRAMES = 40
 """The map holds the points of so many scans."""
@@ -64,7 +64,7 @@ class LocalMap:
 
     def locate(self, points: Floats, prior: Gaussian) -> Gaussian | None:
         """The pose of a scan's `points` (m, 2), given a prediction; None if they fit nowhere."""
-        even = _thinned(points, 1)
+        even = scans.thinned(points, CELL)
         if len(even) < MIN_POINTS or not self._scans:
             return None
 
@@ -93,12 +93,12 @@ class LocalMap:
 
         `range_noise` is their σ as the scan shows it: walls are straight only within that.
         """
-        if len(_thinned(points, 1)) < MIN_POINTS:
+        if len(scans.thinned(points, CELL)) < MIN_POINTS:
             return False
         self._scans.append(points)
         self._range_noises.append(outline.RANGE_NOISE if range_noise is None else range_noise)
         noise = math.hypot(median(self._range_noises), PLACING_NOISE)
-        self._points = _thinned(np.concatenate(self._scans), POINTS_PER_CELL)
+        self._points = scans.thinned(np.concatenate(self._scans), CELL, POINTS_PER_CELL)
         self._target = icp.prepare(self._points, noise)
         pieces = self._target.rows
         self._firm = outline.grid_of(pieces[pieces[:, outline.WOBBLE] < FIRM_WOBBLE])
@@ -128,26 +128,11 @@ def _fused(match: icp.Match, prior: Gaussian) -> Gaussian:
     """Along a bare corridor the match says nothing, and the prediction stands."""
     prior_information = np.linalg.inv(prior.covariance)
     covariance = np.linalg.inv(match.information / CORRELATION + prior_information)
-    pose = match.pose + covariance @ prior_information @ _difference(prior.pose, match.pose)
+    pose = match.pose + covariance @ prior_information @ se2.minus(prior.pose, match.pose)
     return Gaussian(pose, covariance)
 
 
 def _surprise(belief: Gaussian, prior: Gaussian) -> float:
     """The negative log-likelihood under Student's t: wheels slip, and robots stop short."""
-    off = _difference(belief.pose, prior.pose)
+    off = se2.minus(belief.pose, prior.pose)
     return 3 * math.log1p(off @ np.linalg.solve(prior.covariance, off) / 3)
-
-
-def _difference(pose: Floats, other: Floats) -> Floats:
-    x, y, turn = (pose - other).tolist()
-    return np.array([x, y, se2.wrap(turn)])
-
-
-def _thinned(points: Floats, per_cell: int) -> Floats:
-    """The first `per_cell` of the points in each cell, in their order."""
-    cells = np.floor(points / CELL).astype(np.int64)
-    keys = (cells[:, 0] << 32) + cells[:, 1]
-    order = np.argsort(keys, kind="stable")
-    keys, kept = keys[order], np.ones(len(points), np.bool_)
-    kept[order[per_cell:]] = keys[per_cell:] != keys[:-per_cell]
-    return points[kept]

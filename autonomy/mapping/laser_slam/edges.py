@@ -69,13 +69,13 @@ def rival(
 
 def surprise(a: Planar, b: Planar) -> float:
     """The χ² of the difference between two measurements of one pose."""
-    difference = _difference(a, b)
+    difference = se2.minus(b.pose, a.pose)
     return float(difference @ np.linalg.solve(a.covariance + b.covariance, difference))
 
 
 def fuse(a: Planar, b: Planar) -> Planar:
     gain = a.covariance @ np.linalg.inv(a.covariance + b.covariance)
-    return Planar(a.pose + gain @ _difference(a, b), gain @ b.covariance)
+    return Planar(a.pose + gain @ se2.minus(b.pose, a.pose), gain @ b.covariance)
 
 
 def window(covariance: Floats) -> Window:
@@ -100,9 +100,3 @@ def spatial(
     into_body = adjoints(se3.inverse(T_turn))
     T_earlier_later = se3.inverse(earlier.T_level_body) @ T_levels @ later.T_level_body
     return T_earlier_later, into_body @ covariance @ into_body.T
-
-
-def _difference(a: Planar, b: Planar) -> Floats:
-    difference = b.pose - a.pose
-    difference[2] = se2.wrap(difference[2])
-    return difference

@@ -66,9 +66,7 @@ def take(scan: LaserScan, T_body_laser: Floats, poses: PoseHistory) -> Keyframe:
 
 def thinned(points: Floats) -> Floats:
     """The first of `points` (n, 2) in each square of side `SPACING`, in their order."""
-    squares = np.floor(points / SPACING).astype(np.int64)
-    _, first = np.unique((squares[:, 0] << 32) + squares[:, 1], return_index=True)
-    return np.asarray(points[np.sort(first)])
+    return scans.thinned(points, SPACING)
 
 
 class Layers:

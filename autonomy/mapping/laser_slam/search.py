@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from autonomy.arrays import Bytes, Floats
 from autonomy.compiled import entry
+from autonomy.geometry import se2
 
 FINEST_CELL = 0.1
 """m. ICP does the rest."""
@@ -75,7 +76,7 @@ def search(map_points: Floats, scan: Floats, guess: Floats, window: Window) -> F
     turn, x, y = _best(sums, EDGE_PENALTY * full)
     pose = guess + np.array([shifts[x], shifts[y], turns[turn]])
     score = sums[turn, x, y] / full
-    apart = np.abs((turns - turns[turn] + np.pi) % (2 * np.pi) - np.pi)
+    apart = np.abs(se2.wrap(turns - turns[turn]))
     sums[apart < RIVAL_CELLS * (turns[1] - turns[0]), _around(x), _around(y)] = 0
     return Found(pose, float(score), float(sums.max() / full))
 

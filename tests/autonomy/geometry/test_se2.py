@@ -19,6 +19,7 @@ def test_it_agrees_with_matrices(a, b):
     assert np.allclose(se2.to_matrix(se2.inverse(a)), np.linalg.inv(A))
     assert np.allclose(se2.apply(a, b[None, :2]), (A @ B)[:2, 3])
     assert abs(se2.compose(a, b)[2]) <= np.pi
+    assert np.allclose(matrix(b + se2.minus(a, b)), A) and abs(se2.minus(a, b)[2]) <= np.pi
 
 
 def test_a_tilt_leaves_the_yaw_alone():
