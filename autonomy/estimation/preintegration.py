@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats, Ints
-from autonomy.compiled import kernel
+from autonomy.compiled import entry, kernel
 from autonomy.geometry import quat, so3, vec3
 from autonomy.geometry.vec3 import GRAVITY, Vec3
 from autonomy.messages import NS_PER_S, Imu
@@ -31,7 +31,7 @@ class Motion(NamedTuple):
 
     def moved(self, step: Floats) -> "Motion":
         """By error vectors (..., 15)."""
-        turn, shift, boost, drift = np.split(step, [3, 6, 9], axis=-1)
+        turn, shift, boost, drift = step[..., :3], step[..., 3:6], step[..., 6:9], step[..., 9:]
         return Motion(so3.exp_all(turn) @ self.R, self.p + shift, self.v + boost, self.bias + drift)
 
     def minus(self, other: "Motion") -> Floats:
@@ -79,13 +79,10 @@ class Preintegral(NamedTuple):
 
     def propagate(self, before: Motion, covariance: Floats) -> Floats:
         """The `covariance` at the end. Its last 15 rows are the state's; any others stay."""
-        size = len(covariance)
-        turn, step = np.eye(15), np.eye(size)
-        turn[:3, :3] = turn[3:6, 3:6] = turn[6:9, 6:9] = before.R
-        own = step[-15:, -15:]
-        own[3:6, :3], own[6:9, :3] = -so3.hat(before.R @ self.p), -so3.hat(before.R @ self.v)
-        own[3:6, 6:9] = self.dt * np.eye(3)
-        own[:9, 9:] = turn[:9, :9] @ self.jacobian
+        turn, step = np.zeros((15, 15)), np.zeros(covariance.shape)
+        _error_step(
+            np.ascontiguousarray(before.R), self.dt, self.p, self.v, self.jacobian, turn, step
+        )
         result = step @ covariance @ step.T
         result[-15:, -15:] += turn @ self.covariance @ turn.T
         return result
@@ -215,3 +212,26 @@ def _carry_errors(errors: Floats, force: Vec3, dt: float) -> None:
         for i in range(3):
             errors[3 + i, j] += dt * errors[6 + i, j] + dt * dt / 2 * push[i]
             errors[6 + i, j] += dt * push[i]
+
+
+@entry
+def _error_step(
+    R: Floats, dt: float, p: Floats, v: Floats, jacobian: Floats, turn: Floats, step: Floats
+) -> None:
+    """Fill, from zeros, how a link's errors `turn` into the world's, and earlier ones `step`."""
+    first = len(step) - 15
+    travel, boost = vec3.transform(R, vec3.load(p, 0)), vec3.transform(R, vec3.load(v, 0))
+    for k in range(len(step)):
+        step[k, k] = 1.0
+    for k in range(9, 15):
+        turn[k, k] = 1.0
+    for j in range(3):
+        axis = 1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2)
+        step[first + 3 + j, first + 6 + j] = dt
+        for i in range(3):
+            step[first + 3 + i, first + j] = vec3.cross(axis, travel)[i]
+            step[first + 6 + i, first + j] = vec3.cross(axis, boost)[i]
+            for block in (0, 3, 6):
+                turn[block + i, block + j] = R[i, j]
+                for k in range(6):
+                    step[first + block + i, first + 9 + k] += R[i, j] * jacobian[block + j, k]

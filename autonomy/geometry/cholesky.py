@@ -17,18 +17,26 @@ def factor(matrix: Floats) -> Floats:
     A direction with no variance gets a tiny one. A filter has such directions just after it
     clones a state.
     """
-    n = matrix.shape[0]
-    lower = np.zeros((n, n))
-    for i in range(n):
+    lower = np.zeros(matrix.shape)
+    for i in range(len(matrix)):
         for j in range(i + 1):
-            rest = matrix[i, j]
+            lower[i, j] = matrix[i, j]
+    factor_in_place(lower)
+    return lower
+
+
+@fast_kernel
+def factor_in_place(lower: Floats) -> None:
+    """Likewise, of the matrix whose lower triangle is in `lower`."""
+    for i in range(len(lower)):
+        for j in range(i + 1):
+            rest = lower[i, j]
             for k in range(j):
                 rest -= lower[i, k] * lower[j, k]
             if j < i:
                 lower[i, j] = rest / lower[j, j]
             else:
-                lower[i, i] = math.sqrt(max(rest, _PIVOT_FLOOR * matrix[i, i], 1e-30))
-    return lower
+                lower[i, i] = math.sqrt(max(rest, _PIVOT_FLOOR * lower[i, i], 1e-30))
 
 
 @fast_kernel

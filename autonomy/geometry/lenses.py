@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from autonomy.arrays import Bools, Floats
-from autonomy.compiled import kernel
+from autonomy.compiled import entry, kernel, subroutine
 from autonomy.settings import Count, NonNegative, Number, Positive, Settings
 
 MAX_IMAGE_SIDE = 4096
@@ -45,8 +45,9 @@ class Lens(Settings):
 
     def contains(self, pixels: Floats, margin: float = 0.0) -> Bools:
         """Whether pixels (..., 2) lie at least `margin` inside the image."""
-        last = np.array([self.width - 1, self.height - 1])
-        return np.asarray(np.all((pixels >= margin) & (pixels <= last - margin), axis=-1))
+        x, y = pixels[..., 0], pixels[..., 1]
+        before_end = (x <= self.width - 1 - margin) & (y <= self.height - 1 - margin)
+        return np.asarray((np.minimum(x, y) >= margin) & before_end)
 
     def pixel_rays(self) -> Floats:
         """The unit ray of every pixel, (height, width, 3)."""
@@ -86,25 +87,18 @@ class Equidistant(Lens):
     model: Literal["equidistant"] = "equidistant"
 
     def _to_plane(self, p_cam: Floats) -> Floats:
-        off_axis = np.hypot(p_cam[..., 0], p_cam[..., 1])
-        theta = np.arctan2(off_axis, p_cam[..., 2])
-        theta = np.where(theta < _fold(self.distortion, np.pi), theta, np.nan)
-        radius = theta * _radial(theta, self.distortion)[0]
-        return np.asarray(p_cam[..., :2] * (radius / np.maximum(off_axis, 1e-300))[..., None])
+        plane = np.empty((*p_cam.shape[:-1], 2))
+        _fisheye_plane(_rows(p_cam), *self._bending, plane.reshape(-1, 2))
+        return plane
 
     def _to_ray(self, plane: Floats) -> Floats:
-        radius = np.hypot(plane[..., 0], plane[..., 1])
-        theta = radius
-        for _ in range(_NEWTON_STEPS):
-            factor, slope = _radial(theta, self.distortion)
-            error = theta * factor - radius
-            if not np.any(np.abs(error) > _NEWTON_TOLERANCE):
-                break
-            theta = theta - error / slope
-        solved = (np.abs(error) <= _NEWTON_TOLERANCE) & (theta >= 0)
-        theta = np.where(solved & (theta < _fold(self.distortion, np.pi)), theta, np.nan)
-        xy = plane * (np.sin(theta) / np.maximum(radius, 1e-300))[..., None]
-        return np.concatenate([xy, np.cos(theta)[..., None]], axis=-1)
+        rays = np.empty((*plane.shape[:-1], 3))
+        _fisheye_rays(_rows(plane), *self._bending, rays.reshape(-1, 3))
+        return rays
+
+    @property
+    def _bending(self) -> tuple[Floats, float]:
+        return np.array(self.distortion, float), _fold(self.distortion, np.pi)
 
 
 class Omnidirectional(Lens):
@@ -136,14 +130,45 @@ class Omnidirectional(Lens):
 AnyLens = Annotated[Pinhole | Equidistant | Omnidirectional, Field(discriminator="model")]
 
 
-def _radial(r: Floats, coefficients: tuple[float, ...]) -> tuple[Floats, Floats]:
-    """The factor f = 1 + k1 r² + k2 r⁴ + …, and the slope of r f."""
-    factor, slope, power = np.ones_like(r), np.ones_like(r), np.ones_like(r)
-    for i, k in enumerate(coefficients if any(coefficients) else ()):
-        power = power * r * r
-        factor = factor + k * power
-        slope = slope + (2 * i + 3) * k * power
-    return factor, slope
+def _rows(vectors: Floats) -> Floats:
+    return np.array(vectors, float, order="C").reshape(-1, vectors.shape[-1])
+
+
+@entry
+def _fisheye_plane(points: Floats, distortion: Floats, fold: float, plane: Floats) -> None:
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        off_axis = math.sqrt(x * x + y * y)
+        theta = math.atan2(off_axis, points[i, 2])
+        radius = _bent(theta, distortion)[0] if theta < fold else np.nan
+        stretch = radius / max(off_axis, 1e-300)
+        plane[i, 0], plane[i, 1] = stretch * x, stretch * y
+
+
+@entry
+def _fisheye_rays(plane: Floats, distortion: Floats, fold: float, rays: Floats) -> None:
+    for i in range(len(plane)):
+        x, y = plane[i, 0], plane[i, 1]
+        theta = radius = math.sqrt(x * x + y * y)
+        error = np.inf
+        for _ in range(_NEWTON_STEPS):
+            bent, slope = _bent(theta, distortion)
+            error = bent - radius
+            if not abs(error) > _NEWTON_TOLERANCE:
+                break
+            theta -= error / slope
+        if not (abs(error) <= _NEWTON_TOLERANCE and 0 <= theta < fold):
+            theta = np.nan
+        shrink = math.sin(theta) / max(radius, 1e-300)
+        rays[i, 0], rays[i, 1], rays[i, 2] = shrink * x, shrink * y, math.cos(theta)
+
+
+@subroutine
+def _bent(theta: float, k: Floats) -> tuple[float, float]:
+    """θ (1 + k1 θ² + … + k4 θ⁸), and its slope."""
+    t = theta * theta
+    factor = 1 + t * (k[0] + t * (k[1] + t * (k[2] + t * k[3])))
+    return theta * factor, 1 + t * (3 * k[0] + t * (5 * k[1] + t * (7 * k[2] + t * 9 * k[3])))
 
 
 @lru_cache(maxsize=64)

@@ -11,7 +11,7 @@ import numpy as np
 
 from autonomy.arrays import Floats, Ints
 from autonomy.compiled import entry, subroutine
-from autonomy.geometry import se2
+from autonomy.geometry import pencil, se2
 from autonomy.geometry.vec3 import Vec3
 from autonomy.perception import outline
 from autonomy.perception.outline import NORMAL_X, NORMAL_Y, VARIANCE, WOBBLE, Grid, X, Y, Z
@@ -113,11 +113,8 @@ def partners(pieces: Floats, target: Target, slack: float = 0.0) -> Ints:
 def _beyond_chance(hessian: Floats, chance: Floats) -> tuple[Floats, Floats]:
     """The root (r, 3) of the information that chance does not explain, and the projection
     (3, 3) on to the directions that have none."""
-    lower = np.linalg.cholesky(chance)
-    whiten = np.linalg.inv(lower)
-    ratios, axes = np.linalg.eigh(whiten @ hessian @ whiten.T)
-    observed = ratios > CHANCE_FACTOR
-    rows, directions = (lower @ axes).T, whiten.T @ axes
+    ratios, directions = pencil.eigen(hessian, chance)
+    observed, rows = ratios > CHANCE_FACTOR, directions.T @ chance
     root = np.sqrt(ratios[observed] - CHANCE_FACTOR)[:, None] * rows[observed]
     return root, directions[:, ~observed] @ rows[~observed]
 

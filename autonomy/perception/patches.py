@@ -9,8 +9,24 @@ import cv2
 import numpy as np
 
 from autonomy.arrays import Bytes, Floats, Floats32
-from autonomy.compiled import fast_kernel, inlined
-from autonomy.geometry import cholesky
+from autonomy.compiled import entry, kernel, subroutine
+from autonomy.compiled.simd import (
+    LANES,
+    Lanes,
+    floor,
+    gather,
+    gather_pairs,
+    lane_numbers,
+    larger,
+    load,
+    repeat,
+    smaller,
+    store,
+    to_float,
+    to_int,
+    total,
+    where,
+)
 
 RADIUS = 6
 """A patch is compared over (2 RADIUS + 1)² pixels, and stored with one more all round."""
@@ -29,15 +45,13 @@ _UNKNOWNS = 8
 """The warp's six entries, a gain and an offset."""
 _CURVED_UNKNOWNS = 14
 """And x², xy and y² on each axis."""
+_TINY = 1e-6
+_PIVOT_FLOOR = 1e-6
+"""Of an entry of the diagonal: about what single precision resolves."""
+_VALUE = 6
+"""The unknown whose slope is the patch itself."""
 
-
-def _grid(radius: int) -> Floats32:
-    """The offsets x and y (2, m) of a square's pixels from its centre, row by row."""
-    side = np.arange(-radius, radius + 1, dtype=np.float32)
-    return np.stack(np.meshgrid(side, side)).reshape(2, -1)
-
-
-_GRID, _STORED_GRID = _grid(RADIUS), _grid(RADIUS + 1)
+# While it is worked on, a patch is (SIDE, LANES): a row is one vector, whose spare lanes hold 0.
 
 
 def smooth(pixels: Bytes) -> Floats32:
@@ -53,46 +67,44 @@ def upright(pixels: Floats) -> Floats:
     return warps
 
 
-@fast_kernel
+@kernel
 def cut(image: Floats32, warps: Floats) -> Floats32:
     """The patches (n, SIDE + 2, SIDE + 2) that lie under `warps` (n, 2, 3)."""
-    patches = np.empty((len(warps), (SIDE + 2) ** 2), dtype=np.float32)
+    patches = np.empty((len(warps), SIDE + 2, SIDE + 2), np.float32)
+    rows = np.empty((SIDE + 2, LANES), np.float32)
     for i in range(len(warps)):
-        _sample(image, warps[i], _STORED_GRID, patches[i])
-    return patches.reshape(len(warps), SIDE + 2, SIDE + 2)
+        _sample(image, warps[i], rows)
+        for row in range(SIDE + 2):
+            for column in range(SIDE + 2):
+                patches[i, row, column] = rows[row, column]
+    return patches
 
 
-@fast_kernel
+@kernel
 def align(image: Floats32, patches: Floats32, warps: Floats) -> Floats:
     """Refine `warps` (n, 2, 3) in place, by the inverse compositional Lucas-Kanade method.
 
     Gain and offset are free. Returns each patch's correlation with what it came to lie on.
     """
     correlations = np.empty(len(patches))
-    slopes = np.empty((_UNKNOWNS, SIDE * SIDE), dtype=np.float32)
-    seen = np.empty(SIDE * SIDE, dtype=np.float32)
-    step, bent = np.empty(_UNKNOWNS), np.empty(4)
+    slopes = np.empty((_UNKNOWNS, SIDE, LANES), np.float32)
+    seen = np.empty((SIDE, LANES), np.float32)
+    inverse = np.zeros((_UNKNOWNS, LANES), np.float32)
+    is_shape = lane_numbers() < 4
     for i in range(len(patches)):
-        lower = _linearise(patches[i], slopes)
-        template = slopes[6]
-        for k in range(4):
-            bent[k] = 0.0
+        _linearise(patches[i], slopes, inverse)
+        bent = repeat(0.0)
         for _ in range(MAX_STEPS):
-            correlations[i] = _difference(image, warps[i], template, seen)
-            for k in range(_UNKNOWNS):
-                step[k] = _dot(slopes[k], seen)
-            for k in range(4):
-                step[k] -= SHAPE_STIFFNESS * bent[k]
-            cholesky.solve(lower, step)
-            for k in range(4):
-                bent[k] += step[k]
+            correlations[i], pull = _pull(image, warps[i], slopes, seen)
+            step = _times(inverse, pull - where(is_shape, SHAPE_STIFFNESS * bent, 0))
+            bent += step
             _compose_inverse(warps[i], step)
-            if step[4] ** 2 + step[5] ** 2 < CONVERGED**2:
+            if step[4] * step[4] + step[5] * step[5] < CONVERGED**2:
                 break
     return correlations
 
 
-@fast_kernel
+@kernel
 def centres(image: Floats32, patches: Floats32, warps: Floats) -> Floats:
     """Where the middles (n, 2) of aligned patches lie, once their warps may also curve.
 
@@ -100,90 +112,132 @@ def centres(image: Floats32, patches: Floats32, warps: Floats) -> Floats:
     bend, so its centre creeps by tenths of a pixel. One more linear step takes that out.
     """
     middles = np.empty((len(patches), 2))
-    slopes = np.empty((_CURVED_UNKNOWNS, SIDE * SIDE), dtype=np.float32)
-    seen, step = np.empty(SIDE * SIDE, dtype=np.float32), np.empty(_CURVED_UNKNOWNS)
+    slopes = np.empty((_CURVED_UNKNOWNS, SIDE, LANES), np.float32)
+    seen = np.empty((SIDE, LANES), np.float32)
+    inverse = np.zeros((_CURVED_UNKNOWNS, LANES), np.float32)
     for i in range(len(patches)):
-        lower = _linearise(patches[i], slopes)
-        _difference(image, warps[i], slopes[6], seen)
-        for k in range(_CURVED_UNKNOWNS):
-            step[k] = _dot(slopes[k], seen)
-        cholesky.solve(lower, step)
+        _linearise(patches[i], slopes, inverse)
+        step = _times(inverse, _pull(image, warps[i], slopes, seen)[1])
         for axis in range(2):
             warp = warps[i, axis]
             middles[i, axis] = warp[2] - warp[0] * step[4] - warp[1] * step[5]
     return middles
 
 
-@fast_kernel
 def search(image: Floats32, patches: Floats32, places: Floats) -> Floats:
     """The correlation (n, m) of each patch with the image at each of its `places` (n, m, 2).
 
     Places are rounded to whole pixels. One that is NaN or off the image scores −1.
     """
-    scores = np.full((places.shape[0], places.shape[1]), -1.0)
-    height, width = image.shape
-    template = np.empty(SIDE * SIDE, dtype=np.float32)
-    seen = np.empty(SIDE * SIDE, dtype=np.float32)
-    for i in range(len(patches)):
-        _copy_window(patches[i], 1, 1, template)
+    scores = np.full(places.shape[:2], -1.0)
+    templates = np.zeros((len(patches), SIDE, LANES), np.float32)
+    templates[:, :, :SIDE] = patches[:, 1:-1, 1:-1]
+    # The spare lanes of the last row reach past the image.
+    _search(np.pad(image, ((0, 1), (0, 0))), templates, places, scores)
+    return scores
+
+
+@entry
+def _search(padded: Floats32, templates: Floats32, places: Floats, scores: Floats) -> None:
+    height, width = len(padded) - 1, padded.shape[1]
+    for i in range(len(templates)):
+        template = templates[i]
         template_norm = _centre(template)
         for j in range(places.shape[1]):
             x, y = places[i, j, 0], places[i, j, 1]
             if RADIUS <= x <= width - 1 - RADIUS and RADIUS <= y <= height - 1 - RADIUS:
-                _copy_window(image, int(x + 0.5) - RADIUS, int(y + 0.5) - RADIUS, seen)
-                seen_norm = _centre(seen)
-                scores[i, j] = _dot(template, seen) / (template_norm * seen_norm)
-    return scores
+                left, top = int(x + 0.5) - RADIUS, int(y + 0.5) - RADIUS
+                # Less its middle pixel, or the squares would drown the variance.
+                middle = padded[top + RADIUS, left + RADIUS]
+                sums = squares = products = repeat(0.0)
+                for row in range(SIDE):
+                    seen = _used(load(padded, (top + row, left)) - middle)
+                    sums += seen
+                    squares += seen * seen
+                    products += seen * load(template, row)
+                seen_norm = math.sqrt(max(total(squares) - total(sums) ** 2 / SIDE**2, 0.0)) + _TINY
+                scores[i, j] = total(products) / (template_norm * seen_norm)
 
 
-@fast_kernel
-def _linearise(patch: Floats32, slopes: Floats32) -> Floats:
-    """Fill `slopes` (8 or 14, SIDE²) with the patch's derivatives; factor their normal matrix."""
+@subroutine
+def _linearise(patch: Floats32, slopes: Floats32, inverse: Floats32) -> None:
+    """Fill `slopes` (8 or 14, SIDE, LANES) with its derivatives.
+
+    Each row of `inverse` gets one of the inverse of their normal matrix.
+    """
+    x = to_float(lane_numbers() - RADIUS)
     for row in range(SIDE):
-        for column in range(SIDE):
-            k, x, y = row * SIDE + column, column - RADIUS, row - RADIUS
-            along_x = 0.5 * (patch[row + 1, column + 2] - patch[row + 1, column])
-            along_y = 0.5 * (patch[row + 2, column + 1] - patch[row, column + 1])
-            slopes[0, k] = along_x * x
-            slopes[1, k] = along_x * y
-            slopes[2, k] = along_y * x
-            slopes[3, k] = along_y * y
-            slopes[4, k] = along_x
-            slopes[5, k] = along_y
-            slopes[6, k] = patch[row + 1, column + 1]
-            slopes[7, k] = 1.0
-    _centre(slopes[6])
-    for term in range(len(slopes) - _UNKNOWNS):
-        # The affine terms along x and y, times x or y again.
-        axis, power = divmod(term, 3)
-        affine, again = slopes[2 * axis + power // 2], _GRID[min(power, 1)]
-        for k in range(SIDE * SIDE):
-            slopes[_UNKNOWNS + term, k] = affine[k] * again[k]
-    normal = np.zeros((len(slopes), len(slopes)))
+        y = row - RADIUS
+        along_x = _used(0.5 * (load(patch, (row + 1, 2)) - load(patch, row + 1)))
+        below = _run_of(patch, row + 2)
+        along_y = _used(0.5 * (below - load(patch, (row, 1))))
+        for axis, along in enumerate((along_x, along_y)):
+            store(slopes, (2 * axis, row), along * x)
+            store(slopes, (2 * axis + 1, row), along * y)
+            store(slopes, (4 + axis, row), along)
+            if len(slopes) > _UNKNOWNS:
+                store(slopes, (_UNKNOWNS + 3 * axis, row), along * x * x)
+                store(slopes, (_UNKNOWNS + 3 * axis + 1, row), along * x * y)
+                store(slopes, (_UNKNOWNS + 3 * axis + 2, row), along * y * y)
+        store(slopes, (_VALUE, row), _used(load(patch, (row + 1, 1))))
+        store(slopes, (_VALUE + 1, row), _used(repeat(1.0)))
+    _centre(slopes[_VALUE])
     for a in range(len(slopes)):
         for b in range(a + 1):
-            normal[a, b] = _dot(slopes[a], slopes[b])
-        normal[a, a] += SHAPE_STIFFNESS if a < 4 else 1e-3 if a < _UNKNOWNS else CURVE_STIFFNESS
-    return cholesky.factor(normal)
+            inverse[a, b] = inverse[b, a] = _dot(slopes[a], slopes[b])
+        inverse[a, a] += SHAPE_STIFFNESS if a < 4 else 1e-3 if a < _UNKNOWNS else CURVE_STIFFNESS
+    _invert(inverse)
 
 
-@fast_kernel
-def _difference(image: Floats32, warp: Floats, template: Floats32, seen: Floats32) -> float:
-    """Fill `seen` with the warped image minus `template`, at equal mean and contrast.
+@subroutine
+def _invert(matrix: Floats32) -> None:
+    """Gauss-Jordan in place. A direction that a patch does not show gets a tiny pivot."""
+    lanes = lane_numbers()
+    least = _PIVOT_FLOOR * gather(matrix, smaller(lanes, len(matrix) - 1) * (LANES + 1))
+    for k in range(len(matrix)):
+        pivot_row = where(lanes == k, 1, load(matrix, k)) / max(matrix[k, k], least[k])
+        for i in range(len(matrix)):
+            store(matrix, i, where(lanes == k, 0, load(matrix, i)) - matrix[i, k] * pivot_row)
+        store(matrix, k, pivot_row)
 
-    Returns their correlation.
+
+@subroutine
+def _times(symmetric: Floats32, vector: Lanes) -> Lanes:
+    product = repeat(0.0)
+    for k in range(len(symmetric)):
+        product += vector[k] * load(symmetric, k)
+    return product
+
+
+@subroutine
+def _run_of(patch: Floats32, row: int) -> Lanes:
+    """A stored row from its second pixel on. A plain load of the last would overrun the patch."""
+    if row <= SIDE:
+        return load(patch, (row, 1))
+    return gather(patch, row * (SIDE + 2) + 1 + smaller(lane_numbers(), SIDE))
+
+
+@subroutine
+def _pull(image: Floats32, warp: Floats, slopes: Floats32, seen: Floats32) -> tuple[float, Lanes]:
+    """The correlation of the warped image with the patch, and `slopes` times their difference.
+
+    That is taken at equal mean and contrast. `seen` is scratch.
     """
-    _sample(image, warp, _GRID, seen)
-    seen_norm, template_norm = _centre(seen), math.sqrt(_dot(template, template)) + 1e-6
+    template = slopes[_VALUE]
+    _sample(image, warp, seen)
+    seen_norm, template_norm = _centre(seen), math.sqrt(_dot(template, template)) + _TINY
     correlation = _dot(template, seen) / (template_norm * seen_norm)
-    gain = np.float32(template_norm / seen_norm)
-    for k in range(len(seen)):
-        seen[k] = gain * seen[k] - template[k]
-    return correlation
+    gain = template_norm / seen_norm
+    for row in range(SIDE):
+        store(seen, row, gain * load(seen, row) - load(template, row))
+    pull = repeat(0.0)
+    for k in range(len(slopes)):
+        pull = where(lane_numbers() == k, _dot(slopes[k], seen), pull)
+    return correlation, pull
 
 
-@inlined
-def _compose_inverse(warp: Floats, step: Floats) -> None:
+@subroutine
+def _compose_inverse(warp: Floats, step: Lanes) -> None:
     a, b, c, d = 1 + step[0], step[1], step[2], 1 + step[3]
     determinant = a * d - b * c
     for row in range(2):
@@ -194,51 +248,44 @@ def _compose_inverse(warp: Floats, step: Floats) -> None:
         warp[row, 2] -= first * step[4] + second * step[5]
 
 
-@fast_kernel
-def _sample(image: Floats32, warp: Floats, grid: Floats32, values: Floats32) -> None:
-    """Interpolate at the warped `grid` (2, m). The border repeats outward, and NaN counts as 0."""
+@subroutine
+def _sample(image: Floats32, warp: Floats, rows: Floats32) -> None:
+    """Interpolate a warped square of `rows` (side, LANES). The border repeats, and NaN is at 0."""
     height, width = image.shape
-    flat, zero = image.reshape(height * width), np.float32(0.0)
-    last_x, last_y = np.float32(width - 1.001), np.float32(height - 1.001)
-    xx, xy, x0 = np.float32(warp[0, 0]), np.float32(warp[0, 1]), np.float32(warp[0, 2])
-    yx, yy, y0 = np.float32(warp[1, 0]), np.float32(warp[1, 1]), np.float32(warp[1, 2])
-    # Unsigned indices spare the test for negative ones.
-    one, stride = np.uint64(1), np.uint64(width)
-    for k in range(len(values)):
-        x = xx * grid[0, k] + xy * grid[1, k] + x0
-        y = yx * grid[0, k] + yy * grid[1, k] + y0
-        x = min(x, last_x) if x > zero else zero
-        y = min(y, last_y) if y > zero else zero
-        column, row = np.floor(x), np.floor(y)
-        above = np.uint64(np.int32(row) * width + np.int32(column))
-        below = above + stride
-        top = flat[above] + (x - column) * (flat[above + one] - flat[above])
-        bottom = flat[below] + (x - column) * (flat[below + one] - flat[below])
-        values[k] = top + (y - row) * (bottom - top)
+    radius = len(rows) // 2
+    along = to_float(lane_numbers() - radius)
+    for row in range(len(rows)):
+        x = warp[0, 0] * along + (warp[0, 1] * (row - radius) + warp[0, 2])
+        y = warp[1, 0] * along + (warp[1, 1] * (row - radius) + warp[1, 2])
+        x, y = smaller(larger(x, 0), width - 1.001), smaller(larger(y, 0), height - 1.001)
+        corner = to_int(y) * width + to_int(x)
+        left, right = gather_pairs(image, corner)
+        top = left + (x - floor(x)) * (right - left)
+        left, right = gather_pairs(image, corner + width)
+        bottom = left + (x - floor(x)) * (right - left)
+        store(rows, row, top + (y - floor(y)) * (bottom - top))
 
 
-@fast_kernel
-def _copy_window(image: Floats32, left: int, top: int, window: Floats32) -> None:
-    for row in range(SIDE):
-        for column in range(SIDE):
-            window[row * SIDE + column] = image[top + row, left + column]
-
-
-@fast_kernel
-def _centre(values: Floats32) -> float:
+@subroutine
+def _centre(rows: Floats32) -> float:
     """Take away the mean, and return the length of what is left."""
-    total = np.float32(0.0)
-    for k in range(len(values)):
-        total += values[k]
-    mean = total / np.float32(len(values))
-    for k in range(len(values)):
-        values[k] -= mean
-    return math.sqrt(_dot(values, values)) + 1e-6
+    sums = repeat(0.0)
+    for row in range(SIDE):
+        sums += load(rows, row)
+    mean = total(_used(sums)) / SIDE**2
+    for row in range(SIDE):
+        store(rows, row, _used(load(rows, row) - mean))
+    return math.sqrt(_dot(rows, rows)) + _TINY
 
 
-@fast_kernel
+@subroutine
 def _dot(a: Floats32, b: Floats32) -> float:
-    total = np.float32(0.0)
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return float(total)
+    sums = repeat(0.0)
+    for row in range(SIDE):
+        sums += load(a, row) * load(b, row)
+    return float(total(sums))
+
+
+@subroutine
+def _used(row: Lanes) -> Lanes:
+    return where(lane_numbers() < SIDE, row, 0)

@@ -11,9 +11,10 @@ import cv2
 import numpy as np
 
 from autonomy.arrays import Bools, Bytes, Floats, Floats32
+from autonomy.compiled import entry
 from autonomy.geometry.lenses import Lens
 from autonomy.messages import ColourImage, Image
-from autonomy.perception import patches
+from autonomy.perception import klt, patches
 
 CELLS = 260
 """The image is cut into about this many cells, and each that is empty may get a new corner."""
@@ -24,9 +25,6 @@ REFILL_FRAMES = 10
 MIN_CORNER_STRENGTH = 3.0
 """The smaller eigenvalue of the mean gradient product, (grey levels / px)²."""
 BORDER = patches.RADIUS + 2
-KLT_WINDOW = (13, 13)
-KLT_LEVELS = 2
-KLT_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.1)
 MIN_CORRELATION = 0.88
 MAX_CORRECTION = 2.0
 """px. A feature is lost if the affine alignment ends further than this from KLT's answer."""
@@ -57,11 +55,12 @@ class FeatureTracker:
         self._cell = max(round(math.sqrt(lens.width * lens.height / CELLS)), 4)
         seen = np.isfinite(lens.pixel_rays()[..., 0]).astype(np.uint8)
         square = np.ones((2 * BORDER + 1, 2 * BORDER + 1), np.uint8)
-        self._usable = cv2.erode(seen, square, borderType=cv2.BORDER_CONSTANT, borderValue=(0,))
+        inner = cv2.erode(seen, square, borderType=cv2.BORDER_CONSTANT, borderValue=(0,))
+        self._usable = np.asarray(inner, np.uint8)
         self._lens = lens
-        self._raw: Bytes = np.zeros_like(seen)
-        self.image: Floats32 = patches.smooth(self._raw)
+        self.image: Floats32 = np.zeros(seen.shape, np.float32)
         """The newest image, smoothed."""
+        self._pyramid = klt.pyramid(self.image)
         self._warps = patches.upright(np.empty((0, 2)))
         self._patches = patches.cut(self.image, self._warps)
         self._refill_below, self._frames_since_refill = 1.0, 0
@@ -72,36 +71,26 @@ class FeatureTracker:
 
     def track(self, raw: Bytes, guesses: Floats) -> Bools:
         """Move on to the next image, starting from `guesses` (n, 2). Returns which were found."""
-        previous, self._raw, self.image = self._raw, raw, patches.smooth(raw)
+        self.image = patches.smooth(raw)
+        previous, self._pyramid = self._pyramid, klt.pyramid(self.image)
         self._frames_since_refill += 1
         if not len(guesses):
             return np.zeros(0, dtype=bool)
         found = self._lens.contains(guesses)
-        guesses = np.where(found[:, None], guesses, self.pixels).astype(np.float32)
-        coarse, _, _ = cv2.calcOpticalFlowPyrLK(
-            previous,
-            raw,
-            self.pixels.astype(np.float32),
-            guesses,
-            winSize=KLT_WINDOW,
-            maxLevel=KLT_LEVELS,
-            criteria=KLT_STOP,
-            flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+        pixels = self.pixels
+        coarse = klt.follow(
+            previous, self._pyramid, pixels, np.where(found[:, None], guesses, pixels)
         )
-        shapes = self._warps[:, :, :2].copy()
-        self._warps[:, :, 2] = coarse
+        before = self._warps.copy()
+        self._warps[:, :, 2] = before[:, :, 2] = coarse
         correlation = patches.align(self.image, self._patches, self._warps)
         if self._curved:
             self._warps[:, :, 2] = patches.centres(self.image, self._patches, self._warps)
-        pixels = self.pixels
-        found &= (correlation > MIN_CORRELATION) & self._is_usable(pixels)
-        found &= np.linalg.norm(pixels - coarse, axis=1) < MAX_CORRECTION
-        found &= np.abs(self._warps[:, :, :2] - shapes).max(axis=(1, 2)) < MAX_SHAPE_CHANGE
-
-        deformation = np.abs(self._warps[:, :, :2] - np.eye(2)).max(axis=(1, 2))
-        stale = found & ((correlation < RENEWAL_CORRELATION) | (deformation > RENEWAL_DEFORMATION))
-        self._warps[stale] = patches.upright(pixels[stale])
-        self._patches[stale] = patches.cut(self.image, self._warps[stale])
+        stale = np.empty_like(found)
+        _judge(before, self._warps, correlation, self._usable, found, stale)
+        if stale.any():
+            self._warps[stale] = patches.upright(self._warps[stale, :, 2])
+            self._patches[stale] = patches.cut(self.image, self._warps[stale])
         return found
 
     def keep(self, chosen: Bools) -> None:
@@ -138,7 +127,23 @@ class FeatureTracker:
         firsts = np.unique(cells, return_index=True)[1] - len(taken)
         return np.asarray(corners[firsts[firsts >= 0]], dtype=float)
 
-    def _is_usable(self, pixels: Floats) -> Bools:
-        inside = self._lens.contains(pixels)
-        columns, rows = np.rint(np.where(inside[:, None], pixels, 0)).astype(int).T
-        return np.asarray(inside & (self._usable[rows, columns] > 0))
+
+@entry
+def _judge(
+    before: Floats, after: Floats, correlation: Floats, usable: Bytes, found: Bools, stale: Bools
+) -> None:
+    """By warps `before` and `after` alignment, strike from `found` and mark what is `stale`."""
+    height, width = usable.shape
+    for i in range(len(found)):
+        x, y = after[i, 0, 2], after[i, 1, 2]
+        change = deformation = 0.0
+        for row in range(2):
+            for column in range(2):
+                change = max(change, abs(after[i, row, column] - before[i, row, column]))
+                deformation = max(deformation, abs(after[i, row, column] - (row == column)))
+        inside = 0 <= x <= width - 1 and 0 <= y <= height - 1
+        found[i] &= inside and usable[int(y + 0.5), int(x + 0.5)] > 0
+        found[i] &= correlation[i] > MIN_CORRELATION and change < MAX_SHAPE_CHANGE
+        found[i] &= math.hypot(x - before[i, 0, 2], y - before[i, 1, 2]) < MAX_CORRECTION
+        is_worn = correlation[i] < RENEWAL_CORRELATION or deformation > RENEWAL_DEFORMATION
+        stale[i] = found[i] and is_worn

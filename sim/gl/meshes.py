@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from OpenGL import GL
 
 from autonomy.arrays import Floats, Floats32
+from autonomy.compiled.simd import LANES
 from sim.errors import InputError
 from sim.gl.props import Prop
 from sim.render.bvh import Bvh
 from sim.render.lightmaps import Lightmaps
-from sim.render.simd import LANES
 from sim.render.sky import HORIZON_RADIUS, sky_picture
 from sim.render.tiles import Records
 from sim.world.scene import Scene

@@ -5,8 +5,7 @@ import numpy as np
 
 from autonomy.arrays import Floats, Floats32
 from autonomy.compiled import entry, subroutine
-from sim.render.renderer import View
-from sim.render.simd import (
+from autonomy.compiled.simd import (
     LANES,
     Lanes,
     bits,
@@ -24,6 +23,7 @@ from sim.render.simd import (
     to_int,
     where,
 )
+from sim.render.renderer import View
 from sim.render.textures import blend
 from sim.render.tiles import load_run, ray_steps
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import entry, subroutine
-from sim.render.packets import SKY, Frame
-from sim.render.simd import (
+from autonomy.compiled.simd import (
     LANES,
     Lanes,
     bits,
@@ -25,6 +24,7 @@ from sim.render.simd import (
     view_int,
     where,
 )
+from sim.render.packets import SKY, Frame
 from sim.render.tiles import load_run, new_records
 from sim.render.vectors import Vec, Vecs, cross, dot, from_camera, minus, rotated, scaled
 

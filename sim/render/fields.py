@@ -6,8 +6,8 @@ import numpy as np
 
 from autonomy.arrays import Floats32
 from autonomy.compiled import subroutine
+from autonomy.compiled.simd import Lanes, floor, gather_pairs, larger, smaller, to_int
 from autonomy.streams import stream
-from sim.render.simd import Lanes, floor, gather_pairs, larger, smaller, to_int
 from sim.render.textures import blend
 from sim.render.vectors import Vecs
 

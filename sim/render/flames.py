@@ -7,9 +7,9 @@ import numpy as np
 
 from autonomy.arrays import Floats32, Ints
 from autonomy.compiled import entry, subroutine
+from autonomy.compiled.simd import LANES, Lanes, bits, larger, repeat, smaller, sqrt, store, where
 from sim.render.fields import noise, noise_table
 from sim.render.sight import Rays, Sight, load_rays
-from sim.render.simd import LANES, Lanes, bits, larger, repeat, smaller, sqrt, store, where
 from sim.render.vectors import Vecs, dot, moved, row
 from sim.world.scene import Fire
 

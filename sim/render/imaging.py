@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from autonomy.arrays import Bools, Bytes, Floats, Floats32
+from autonomy.arrays import Bools, Bytes, Floats, Floats32, Ints
 from autonomy.compiled import entry
 from autonomy.geometry.lenses import Lens
 from autonomy.settings import NonNegative, Number, Positive, Settings
@@ -67,7 +67,10 @@ class Imager:
         rays = lens.pixel_rays()
         has_ray: Bools = np.isfinite(rays[..., 2])
         metered = rays[..., 2] >= math.cos(metered_angle)
-        self._metered: Bools = metered if metered[_SPARSE].any() else has_ray
+        metered = metered if metered[_SPARSE].any() else has_ray
+        self._metered: Ints = np.arange(metered.size).reshape(metered.shape)[_SPARSE][
+            metered[_SPARSE]
+        ]
         self._transmission = _transmission(lens, has_ray, settings.vignetting)
         self._blur = MotionBlur(rays) if settings.motion_blur else None
         self._log_exposure: float | None = None
@@ -80,7 +83,7 @@ class Imager:
         `v_cam` (m/s) and `w_cam` (rad/s) are the camera's velocity and rate of turn in its own
         frame, and `dt` (s) is the time since the last frame.
         """
-        if view.radiance.shape not in (self._metered.shape, (*self._metered.shape, 3)):
+        if view.radiance.shape not in (shape := self._transmission.shape, (*shape, 3)):
             raise ValueError("the view must be rendered through this camera's lens")
         self._adapt(view, dt)
         light = view.radiance
@@ -93,12 +96,12 @@ class Imager:
         """Move exposure time × gain towards what this view needs, lengthening the time first."""
         settings = self._settings
         needed = _TARGET / (SENSITIVITY * max(_meter(view, self._metered), 1e-12))
-        wanted = np.log(np.clip(needed, MIN_EXPOSURE, settings.max_exposure * settings.max_gain))
+        wanted = math.log(min(max(needed, MIN_EXPOSURE), settings.max_exposure * settings.max_gain))
         if self._log_exposure is not None and settings.exposure_lag > 0:
-            wanted += (self._log_exposure - wanted) * np.exp(-dt / settings.exposure_lag)
-        self._log_exposure = float(wanted)
-        self.exposure = min(float(np.exp(wanted)), settings.max_exposure)
-        self.gain = float(np.exp(wanted)) / self.exposure
+            wanted += (self._log_exposure - wanted) * math.exp(-dt / settings.exposure_lag)
+        self._log_exposure = wanted
+        self.exposure = min(math.exp(wanted), settings.max_exposure)
+        self.gain = math.exp(wanted) / self.exposure
 
     def _read_out(self, light: Floats32) -> Bytes:
         transmission = self._transmission if light.ndim == 2 else self._rgb_transmission
@@ -126,15 +129,17 @@ def to_picture(radiance: Floats32) -> Bytes:
 
 def white_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats32:
     """An image of unit Gaussian draws, cut off at 4.3 σ, and much cheaper than NumPy's own."""
-    return _normal_table().take(_draws(rng, math.prod(shape)), mode="wrap").reshape(shape)
+    noise = np.empty(shape, np.float32)
+    _look_up(_normal_table(), _draws(rng, noise.size), noise.ravel())
+    return noise
 
 
-def _meter(view: View, metered: Bools) -> float:
+def _meter(view: View, metered: Ints) -> float:
     """The mean luminance of the scene, with little say for the sky and for highlights."""
-    radiance = view.radiance[_SPARSE][metered[_SPARSE]]
+    radiance = view.radiance.reshape(-1, *view.radiance.shape[2:]).take(metered, axis=0)
     if radiance.ndim == 2:
         radiance = radiance @ LUMINANCE
-    solid = view.inverse_range[_SPARSE][metered[_SPARSE]] > 0
+    solid = view.inverse_range.take(metered) > 0
     if not solid.any():
         return float(radiance.mean()) if radiance.size else 0.0
     surfaces, sky = radiance[solid], radiance[~solid]
@@ -165,6 +170,12 @@ def _normal_table() -> Floats32:
 
     size = 1 << _NOISE_TABLE_BITS
     return np.asarray(ndtri((np.arange(size) + 0.5) / size), np.float32)
+
+
+@entry
+def _look_up(quantiles: Floats32, draws: NDArray[np.uint16], noise: Floats32) -> None:
+    for i in range(len(noise)):
+        noise[i] = quantiles[draws[i]]
 
 
 @entry

@@ -10,10 +10,10 @@ import numpy as np
 
 from autonomy.arrays import Floats, Floats32, Ints32
 from autonomy.compiled import entry, subroutine
+from autonomy.compiled.simd import LANES, gather, larger, load, store, where
 from sim.render.ambient import Ambient, ambient_at, ambient_of
 from sim.render.bvh import Bvh
 from sim.render.queries import first_hit, new_stack
-from sim.render.simd import LANES, gather, larger, load, store, where
 from sim.render.sky import HORIZON_RADIUS
 from sim.render.tiles import Record, Records, new_records
 from sim.render.vectors import Vec, as_vec, corner, cross, dot, length, minus, moved, row, scaled

@@ -9,9 +9,7 @@ import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import entry, exact_subroutine, subroutine
-from sim.render.bvh import MAX_DEPTH
-from sim.render.darkroom import in_pieces
-from sim.render.simd import (
+from autonomy.compiled.simd import (
     LANES,
     Lanes,
     bits,
@@ -28,6 +26,8 @@ from sim.render.simd import (
     view_int,
     where,
 )
+from sim.render.bvh import MAX_DEPTH
+from sim.render.darkroom import in_pieces
 from sim.render.tiles import CELLS, Record, Records, load_vectors, new_records, world_axes
 from sim.render.vectors import (
     Vec,

@@ -7,11 +7,11 @@ import numpy as np
 
 from autonomy.arrays import Floats32, Ints
 from autonomy.compiled import entry, subroutine
+from autonomy.compiled.simd import LANES, Lanes, bits, larger, load, smaller, sqrt, store, where
 from sim.render.fields import noise, noise_table
 from sim.render.lightmaps import AMBIENT_SLOPE
 from sim.render.probes import Probes
 from sim.render.sight import Rays, Sight, load_rays
-from sim.render.simd import LANES, Lanes, bits, larger, load, smaller, sqrt, store, where
 from sim.render.textures import blend
 from sim.render.tiles import Record, Records
 from sim.render.vectors import Vec, Vecs, dot, moved, row, scaled

@@ -6,10 +6,7 @@ import numpy as np
 
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import entry, subroutine
-from sim.render.darkroom import in_pieces
-from sim.render.lightmaps import SKY_SLOT, Lightmaps
-from sim.render.packets import Frame
-from sim.render.simd import (
+from autonomy.compiled.simd import (
     LANES,
     SIDE,
     Lanes,
@@ -29,6 +26,9 @@ from sim.render.simd import (
     view_int,
     where,
 )
+from sim.render.darkroom import in_pieces
+from sim.render.lightmaps import SKY_SLOT, Lightmaps
+from sim.render.packets import Frame
 from sim.render.textures import Atlas, Pairs, blend, filter_textures
 from sim.render.tiles import CELLS, Records, load_vectors, world_axes
 from sim.render.vectors import Vec, Vecs, dot, from_camera, moved, rotated, scaled

@@ -1,14 +1,15 @@
 """A camera's rays as a flat list, for what is drawn over the solids: smoke, people and flames."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from autonomy.arrays import Floats, Floats32, Ints
-from autonomy.compiled import subroutine
+from autonomy.compiled import entry, subroutine
+from autonomy.compiled.simd import LANES, Lanes, bits, lane_numbers, lowest_bit
 from autonomy.geometry.lenses import Lens
-from sim.render.simd import LANES, Lanes
 from sim.render.tiles import load_run
 from sim.render.vectors import Vec, Vecs, rotated
 
@@ -41,13 +42,14 @@ class Sight(NamedTuple):
     def reaching(self, centre: Vec, radius: float) -> Ints:
         """The pixels that may show some of a sphere."""
         offset = np.subtract(centre, self.origin)
-        distance = float(np.linalg.norm(offset))
+        distance = math.hypot(*offset.tolist())
         radius += self.pixel_angle * distance
         if distance <= radius:
             return np.flatnonzero(np.isfinite(self.rays_cam[2]))
-        towards = (offset @ self.R_world_cam).astype(np.float32) @ self.rays_cam
-        pixels = np.flatnonzero(towards >= (distance**2 - radius**2) ** 0.5)
-        return pixels[self.inverse_range[pixels] * (distance - radius) < 1]
+        towards = (offset @ self.R_world_cam).astype(np.float32)
+        cone = math.sqrt(distance**2 - radius**2)
+        pixels = np.empty(len(self.inverse_range), np.int64)
+        return pixels[: _list_rays(self.rays, towards, cone, distance - radius, pixels)]
 
     def part(self, pixels: Ints, ranges: Floats32 | None = None) -> Self:
         """Some of the rays, ending at `ranges` if those are given."""
@@ -73,3 +75,22 @@ def load_rays(rays: Rays, start: int) -> tuple[Vecs, Lanes]:
     y = load_run(rays_cam[1], start)
     z = load_run(rays_cam[2], start)
     return rotated(R_world_cam, (x, y, z)), 1 / load_run(inverse_range, start)
+
+
+@entry
+def _list_rays(rays: Rays, towards: Floats32, cone: float, nearest: float, pixels: Ints) -> int:
+    """List those whose product with `towards` is `cone` or more, and that reach past `nearest`."""
+    _, rays_cam, inverse_range = rays
+    count = 0
+    for start in range(0, len(pixels), LANES):
+        along = (
+            load_run(rays_cam[0], start) * towards[0] + load_run(rays_cam[1], start) * towards[1]
+        )
+        along += load_run(rays_cam[2], start) * towards[2]
+        reaches = (along >= cone) & (load_run(inverse_range, start) * nearest < 1)
+        found = bits(reaches & (lane_numbers() < len(pixels) - start))
+        while found:
+            pixels[np.uint64(count)] = start + np.int64(lowest_bit(found))
+            found &= found - 1
+            count += 1
+    return count

@@ -7,10 +7,10 @@ import numpy as np
 
 from autonomy.arrays import Floats, Floats32
 from autonomy.compiled import entry, subroutine
+from autonomy.compiled.simd import LANES, Lanes, bits, larger, load, repeat, smaller, store, where
 from sim.render.fields import interpolate
 from sim.render.probes import Probes
 from sim.render.sight import Rays, Sight, load_rays
-from sim.render.simd import LANES, Lanes, bits, larger, load, repeat, smaller, store, where
 from sim.render.tiles import load_run
 from sim.render.vectors import Vec, Vecs, moved, row
 from sim.world.scene import Scene

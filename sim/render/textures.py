@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from autonomy.arrays import Floats32, Ints32
 from autonomy.compiled import subroutine
-from sim.render.simd import (
+from autonomy.compiled.simd import (
     Lanes,
     bits,
     floor,

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from autonomy.arrays import Bools, Floats, Floats32, Ints, Ints32
 from autonomy.compiled import subroutine
+from autonomy.compiled.simd import LANES, SIDE, Lanes, gather, lane_numbers, larger, load, smaller
 from autonomy.geometry.lenses import Lens
-from sim.render.simd import LANES, SIDE, Lanes, gather, lane_numbers, larger, load, smaller
 from sim.render.vectors import Vec, Vecs, rotated, row
 
 CELLS = LANES

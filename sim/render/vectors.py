@@ -4,7 +4,7 @@ import numpy as np
 
 from autonomy.arrays import Floats, Floats32
 from autonomy.compiled import exact_subroutine
-from sim.render.simd import Lanes
+from autonomy.compiled.simd import Lanes
 
 Vec = tuple[float, float, float]
 Vecs = tuple[Lanes, Lanes, Lanes]

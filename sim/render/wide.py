@@ -9,8 +9,8 @@ import numpy as np
 
 from autonomy.arrays import Floats32, Ints, Ints32
 from autonomy.compiled import entry, subroutine
+from autonomy.compiled.simd import LANES
 from sim.render.bvh import Bvh
-from sim.render.simd import LANES
 from sim.render.tiles import Records, new_records
 
 WIDTH = LANES

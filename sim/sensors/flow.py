@@ -8,6 +8,7 @@ import numpy as np
 from autonomy.arrays import Bytes, Floats, Floats32, Ints
 from autonomy.calibration import MountCalibration
 from autonomy.compiled import entry, subroutine
+from autonomy.compiled.simd import Lanes, load, repeat
 from autonomy.geometry import se3, so3
 from autonomy.geometry.lenses import Pinhole
 from autonomy.messages import NS_PER_S, OpticalFlow
@@ -23,7 +24,7 @@ R_SENSOR_CAM = np.array([[0.0, -1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])
 _SIDE = 64  # px, of a picture.
 _BLOCK = 12  # px. The side of each block that is looked for in the second picture.
 _CORNERS = np.mgrid[8:56:_BLOCK, 8:56:_BLOCK].reshape(2, -1).T.copy()  # Their top left pixels.
-_SEARCH = 7  # px each way.
+_SEARCH = 7  # px each way: a row of shifts fits in one vector.
 _REACH = 5  # px that the picture moves at `max_flow`.
 _MIN_CORRELATION = 0.5  # Noise alone reaches about 0.25.
 _MIN_RISE = 1.3  # Of the mismatch, from the best shift to the best on the search's rim.
@@ -75,7 +76,7 @@ def shift_between(before: Bytes, after: Bytes) -> tuple[Floats, float]:
     Both are 0 if too few blocks can be followed.
     """
     shifts = np.empty(_CORNERS.shape, np.float32)
-    _match_blocks(before, after, _CORNERS, shifts)
+    _match_blocks(before.astype(np.float32), after.astype(np.float32), _CORNERS, shifts)
     found = np.isfinite(shifts[:, 0])
     if found.sum() < _MIN_BLOCKS:
         return np.zeros(2), 0.0
@@ -98,7 +99,7 @@ def shift_between(before: Bytes, after: Bytes) -> tuple[Floats, float]:
 
 
 @entry
-def _match_blocks(before: Bytes, after: Bytes, corners: Ints, shifts: Floats32) -> None:
+def _match_blocks(before: Floats32, after: Floats32, corners: Ints, shifts: Floats32) -> None:
     """Fill `shifts` (n, 2) with the whole px that each block has moved, or NaN if it is unclear.
 
     A match must beat the whole rim of the search. That rules out a block that has moved too far,
@@ -108,8 +109,9 @@ def _match_blocks(before: Bytes, after: Bytes, corners: Ints, shifts: Floats32) 
         x, y = corners[k, 0], corners[k, 1]
         best = on_rim = -1.0
         for dy in range(-_SEARCH, _SEARCH + 1):
+            sums = _sums(before, after, x, y, dy)
             for dx in range(-_SEARCH, _SEARCH + 1):
-                score = _correlation(before, after, x, y, dx, dy)
+                score = _correlation(sums, dx + _SEARCH)
                 if max(abs(dx), abs(dy)) == _SEARCH:
                     on_rim = max(on_rim, score)
                 elif score > best:
@@ -120,18 +122,26 @@ def _match_blocks(before: Bytes, after: Bytes, corners: Ints, shifts: Floats32) 
 
 
 @subroutine
-def _correlation(before: Bytes, after: Bytes, x: int, y: int, dx: int, dy: int) -> float:
-    """Pearson's, between the block at (x, y) and that (dx, dy) from it; 0 if either is flat."""
-    sum_a = sum_b = sum_aa = sum_bb = sum_ab = np.int64(0)
+def _sums(before: Floats32, after: Floats32, x: int, y: int, dy: int) -> tuple[Lanes, ...]:
+    """Σ a, b, a², b² and a b of the block at (x, y) and those `dy` below: a lane for each dx.
+
+    They are whole numbers, and small enough to be exact.
+    """
+    sum_a = sum_b = sum_aa = sum_bb = sum_ab = repeat(0.0)
     for i in range(_BLOCK):
-        row_a, row_b = before[y + i, x:], after[y + dy + i, x + dx :]
         for j in range(_BLOCK):
-            a, b = np.int64(row_a[j]), np.int64(row_b[j])
+            a, b = repeat(before[y + i, x + j]), load(after, (y + dy + i, x - _SEARCH + j))
             sum_a += a
             sum_b += b
             sum_aa += a * a
             sum_bb += b * b
             sum_ab += a * b
-    count = _BLOCK**2
-    spread = (count * sum_aa - sum_a * sum_a) * (count * sum_bb - sum_b * sum_b)
-    return float(count * sum_ab - sum_a * sum_b) / math.sqrt(max(float(spread), 1.0))
+    return sum_a, sum_b, sum_aa, sum_bb, sum_ab
+
+
+@subroutine
+def _correlation(sums: tuple[Lanes, ...], lane: int) -> float:
+    """Pearson's, from `_sums`; 0 if either block is flat."""
+    a, b, count = np.float64(sums[0][lane]), np.float64(sums[1][lane]), float(_BLOCK**2)
+    spread = (count * sums[2][lane] - a * a) * (count * sums[3][lane] - b * b)
+    return float((count * sums[4][lane] - a * b) / math.sqrt(max(spread, 1.0)))

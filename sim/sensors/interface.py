@@ -6,13 +6,14 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.calibration import SensorCalibration
-from autonomy.geometry import so3
+from autonomy.compiled import kernel
+from autonomy.geometry import quat, vec3
 from autonomy.messages import Message
 from sim.render.renderer import Renderer
 from sim.sensors.mount import ClockedSpec
 from sim.sensors.spec import CalibrationError, Origin
 from sim.vehicle.battery import Battery
-from sim.vehicle.dynamics import BODY_RATE, ROTORS, VELOCITY, pose_of
+from sim.vehicle.dynamics import ATTITUDE, BODY_RATE, POSITION, VELOCITY
 from sim.vehicle.spec import VehicleSpec
 
 
@@ -41,11 +42,27 @@ class Motion(NamedTuple):
 
 
 def motion_of(state: Floats, T_body_sensor: Floats) -> Motion:
-    T_world_body = pose_of(state)
-    rate_body, lever = state[BODY_RATE:ROTORS], T_body_sensor[:3, 3]
-    v_body = state[VELOCITY : VELOCITY + 3] @ T_world_body[:3, :3] + so3.hat(rate_body) @ lever
-    R_body_sensor = T_body_sensor[:3, :3]
-    return Motion(T_world_body @ T_body_sensor, v_body @ R_body_sensor, rate_body @ R_body_sensor)
+    motion = Motion(np.empty((4, 4)), np.empty(3), np.empty(3))
+    _move(state, T_body_sensor, *motion)
+    return motion
+
+
+@kernel
+def _move(
+    state: Floats, T_body_sensor: Floats, T_world_sensor: Floats, velocity: Floats, rate: Floats
+) -> None:
+    q, rate_body = quat.load(state, ATTITUDE), vec3.load(state, BODY_RATE)
+    lever = T_body_sensor[0, 3], T_body_sensor[1, 3], T_body_sensor[2, 3]
+    v_body = vec3.add(quat.unrotate(q, vec3.load(state, VELOCITY)), vec3.cross(rate_body, lever))
+    p_world = vec3.add(vec3.load(state, POSITION), quat.rotate(q, lever))
+    for j in range(3):
+        axis_body = T_body_sensor[0, j], T_body_sensor[1, j], T_body_sensor[2, j]
+        axis_world = quat.rotate(q, axis_body)
+        velocity[j], rate[j] = vec3.dot(v_body, axis_body), vec3.dot(rate_body, axis_body)
+        for i in range(3):
+            T_world_sensor[i, j] = axis_world[i]
+        T_world_sensor[j, 3], T_world_sensor[3, j] = p_world[j], 0.0
+    T_world_sensor[3, 3] = 1.0
 
 
 def placement(spec: ClockedSpec) -> dict[str, Any]:

@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
 from autonomy.arrays import Floats, Ints
 from autonomy.calibration import DepthCalibration
 from autonomy.compiled import entry, subroutine
-from autonomy.geometry import se3, so3, vec3
+from autonomy.geometry import pencil, se3, so3, vec3
 from autonomy.geometry.vec3 import Vec3
 from autonomy.perception.depth_grid import (
     ALONG_U,
@@ -148,7 +147,7 @@ def _solve(rows: Floats, noise_rows: Floats) -> tuple[Floats, Floats]:
         )
     information, gradient = sums[:6, :6], sums[:6, _RESIDUAL]
     of_noise += 1e-7 * np.trace(of_noise) * np.eye(6)
-    contrast, directions = eigh(information, of_noise, check_finite=False)
+    contrast, directions = pencil.eigen(information, of_noise)
     directions, contrast = directions[:, contrast > MIN_CONTRAST], contrast[contrast > MIN_CONTRAST]
     step = -directions @ (gradient @ directions / (contrast - 1))
     return step, np.sqrt(contrast - NOISE_CONTRAST)[:, None] * (directions.T @ of_noise)

@@ -5,12 +5,16 @@ reads that as a slow turn. But only the true lens lets all tracks between two vi
 planes, and a wide one shows the difference clearly.
 """
 
+import math
+
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.geometry import so3
+from autonomy.compiled import entry
+from autonomy.geometry import so3, vec3
 from autonomy.geometry.lenses import Lens
-from autonomy.geometry.rays import cross, lengths, tangents
+from autonomy.geometry.rays import lengths, tangents
+from autonomy.geometry.vec3 import Vec3
 
 FIRST_SIGMA = 0.25
 """px, of the focal length and of the centre."""
@@ -47,11 +51,13 @@ class LensRefiner:
         by_lens = (np.stack(nudged, axis=-1) - rays[..., None]) / _NUDGES[0, 0]
 
         def residuals(x: Floats) -> Floats:
-            first, second = rays + by_lens @ x[:3]
-            angles = _off_plane(first, second @ (so3.exp(x[3:6]) @ R).T, travel + x[6:] @ sideways)
+            angles, turn = np.empty(pixels.shape[1]), so3.exp(x[3:6]) @ R
+            _off_plane(
+                rays, by_lens, vec3.of(x[:3]), turn, vec3.of(travel + x[6:] @ sideways), angles
+            )
             # In pixels of the changed lens, or a longer one would seem to fit better.
             scale = (1 + x[0] / self.lens.fx) / (TRACK_SIGMA * self.lens.pixel_angle)
-            return np.asarray(np.nan_to_num(scale * angles))
+            return np.asarray(scale * angles)
 
         x, prior = np.zeros(8), np.eye(8)
         prior[:3, :3] = np.linalg.inv(self._covariance + WALK**2 * np.eye(3))
@@ -73,8 +79,18 @@ def _changed(lens: Lens, change: Floats) -> Lens:
     return lens.model_copy(update={"fx": fx, "fy": fy, "cx": lens.cx + cx, "cy": lens.cy + cy})
 
 
-def _off_plane(first: Floats, second: Floats, travel: Floats) -> Floats:
-    """Sampson's angle by which pairs of rays (n, 3) miss a common plane with `travel`."""
-    normal_first, normal_second = cross(travel, first), cross(travel, second)
-    spread = np.hypot(lengths(normal_first), lengths(normal_second))
-    return np.asarray(np.sum(normal_first * second, axis=1) / spread)
+@entry
+def _off_plane(
+    rays: Floats, by_lens: Floats, change: Vec3, R: Floats, travel: Vec3, angles: Floats
+) -> None:
+    """Sampson's angle by which each pair of `rays` (2, n, 3) misses a plane with `travel`, or 0.
+
+    The lens's `change` moves them by `by_lens` (2, n, 3, 3), and `R` turns the second of each.
+    """
+    for i in range(len(angles)):
+        first = vec3.add(vec3.row(rays[0], i), vec3.transform(by_lens[0, i], change))
+        second = vec3.add(vec3.row(rays[1], i), vec3.transform(by_lens[1, i], change))
+        second = vec3.transform(R, second)
+        normal_first, normal_second = vec3.cross(travel, first), vec3.cross(travel, second)
+        spread = math.hypot(vec3.norm(normal_first), vec3.norm(normal_second))
+        angles[i] = vec3.dot(normal_first, second) / spread if spread > 0 else 0.0

@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from autonomy.arrays import Bools, Floats
-from autonomy.compiled import kernel
+from autonomy.compiled import entry, kernel
 from autonomy.estimation.fisheye_stereo.local_map import Landmarks, predict
 from autonomy.geometry import se3, so3, vec3
 from autonomy.geometry.vec3 import Vec3
@@ -26,7 +27,6 @@ STEPS = 3
 
 # The columns of a fit. The weak prior of 1 rad and 1 m keeps every system regular.
 _ROTATION, _POSITION, _RESIDUAL = slice(0, 3), slice(3, 6), 6
-_PRIOR = np.eye(6)
 
 
 class Solution(NamedTuple):
@@ -59,13 +59,12 @@ def solve_pose(
 
     doubted = _doubted(landmarks, nearness)
     for _ in range(STEPS):
-        R = _orientation(_fit(doubted, vec3.of(p), rays_cam @ R.T, sigma)[inliers]) @ R
+        R = _orientation(_fit(doubted, vec3.of(p), rays_cam @ R.T, sigma), inliers) @ R
         fit = _fit(landmarks, vec3.of(p), rays_cam @ R.T, sigma)
-        A, b = _normal_equations(fit[known & inliers])
+        A, b = _normal_equations(fit, known & inliers)
         shift = _solve(A[_POSITION, _POSITION], b[_POSITION])  # Eq. 4.2.
         p = p + shift
-        residuals = fit[:, :, _POSITION] @ shift + fit[:, :, _RESIDUAL]
-        inliers = np.sum(residuals**2, axis=1) < OUTLIER**2
+        inliers = _surprises(fit, shift[None])[0] < OUTLIER**2
     if (known & inliers).sum() < max(MIN_LANDMARKS, MIN_INLIER_SHARE * known.sum()):
         return None
     return Solution(se3.pose(R, p), _solve(A, np.eye(6)), inliers)
@@ -81,7 +80,7 @@ def two_step_covariance(
     """
     R, centre = solution.T_map_cam[:3, :3], vec3.of(solution.T_map_cam[:3, 3])
     fit = _fit(_doubted(landmarks, nearness), centre, rays_cam @ R.T, sigma)
-    of_rotation = np.linalg.inv(_normal_equations(fit[solution.inliers])[0])[_ROTATION, _ROTATION]
+    of_rotation = np.linalg.inv(_normal_equations(fit, solution.inliers)[0])[_ROTATION, _ROTATION]
     A = np.linalg.inv(solution.covariance)
     of_position = np.linalg.inv(A[_POSITION, _POSITION])
     by_rotation = np.vstack([np.eye(3), -of_position @ A[_POSITION, _ROTATION]])
@@ -106,30 +105,49 @@ def _two_point_consensus(
     fit: Floats, known: Bools, rng: np.random.Generator
 ) -> tuple[Floats, Bools]:
     """RANSAC: with the orientation given, two landmarks fix the position."""
-    rows = fit[:, :, _POSITION.start :]
-    pairs = rows[rng.choice(np.flatnonzero(known), size=(HYPOTHESES, 2))].reshape(-1, 4, 4)
+    chosen = np.flatnonzero(known)
+    drawn = chosen[rng.integers(len(chosen), size=(HYPOTHESES, 2))]
+    pairs = fit[drawn, :, _POSITION.start :].reshape(-1, 4, 4)
     normal = pairs.mT @ pairs
     shifts = np.linalg.solve(normal[:, :3, :3] + np.eye(3), -normal[:, :3, 3:])[:, :, 0]
     shifts[0] = 0.0  # The guess itself.
-    residuals = np.column_stack([shifts, np.ones(HYPOTHESES)]) @ rows.reshape(-1, 4).T
-    surprise = residuals[:, ::2] ** 2 + residuals[:, 1::2] ** 2
+    surprise = _surprises(fit, np.asarray(shifts, float))
     best = np.argmin(np.minimum(surprise, CONSENSUS**2) @ known)
     return shifts[best], surprise[best] < CONSENSUS**2
 
 
-def _normal_equations(fit: Floats) -> tuple[Floats, Floats]:
-    trust = 1 / (1 + np.sum(fit[:, :, _RESIDUAL] ** 2, axis=1) / ROBUST_SCALE**2)
-    normal = (trust[:, None, None] * fit).reshape(-1, 7).T @ fit.reshape(-1, 7)
-    return normal[:_RESIDUAL, :_RESIDUAL] + _PRIOR, -normal[:_RESIDUAL, _RESIDUAL]
+def _normal_equations(fit: Floats, chosen: Bools) -> tuple[Floats, Floats]:
+    normal = np.eye(_RESIDUAL + 1)
+    _add_rows(fit, chosen, normal)
+    return normal[:_RESIDUAL, :_RESIDUAL], -normal[:_RESIDUAL, _RESIDUAL]
 
 
-def _orientation(fit: Floats) -> Floats:
+@entry
+def _add_rows(fit: Floats, chosen: Bools, normal: Floats) -> None:
+    for i in range(len(fit)):
+        if chosen[i]:
+            a, b = fit[i, 0], fit[i, 1]
+            trust = 1 / (1 + (a[_RESIDUAL] ** 2 + b[_RESIDUAL] ** 2) / ROBUST_SCALE**2)
+            for j in range(_RESIDUAL):
+                for k in range(_RESIDUAL + 1):
+                    normal[j, k] += trust * (a[j] * a[k] + b[j] * b[k])
+
+
+def _surprises(fit: Floats, shifts: Floats) -> Floats:
+    """(k, n) the χ² of each ray after each of `shifts` (k, 3) of the position."""
+    rows = fit.reshape(-1, _RESIDUAL + 1)
+    squares = np.square(shifts @ rows[:, _POSITION].T + rows[:, _RESIDUAL])
+    return np.asarray(squares[:, ::2] + squares[:, 1::2])
+
+
+def _orientation(fit: Floats, chosen: Bools) -> Floats:
     """The turn (3, 3) that fits best whatever the position is."""
-    return so3.exp(_solve(*_normal_equations(fit))[_ROTATION])
+    return so3.exp(_solve(*_normal_equations(fit, chosen))[_ROTATION])
 
 
 def _solve(A: Floats, b: Floats) -> Floats:
-    return np.asarray(np.linalg.solve(A, b))
+    """Straight from LAPACK, since NumPy's checks take longer than so small a solve."""
+    return np.asarray(dgesv(A, b)[2])
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.estimation.preintegration import G_WORLD, Motion, Preintegral
-from autonomy.geometry import so3
+from autonomy.geometry import cholesky, so3
 from autonomy.geometry.rays import apply
 
 
@@ -25,7 +25,9 @@ class Links(NamedTuple):
 
 def stacked(preintegrals: list[Preintegral]) -> Links:
     dt, bias, R, p, v, jacobian, covariance = map(np.array, zip(*preintegrals, strict=True))
-    whitening = np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)), float)
+    lower, whitening = np.linalg.cholesky(covariance), np.tile(np.eye(15), (len(dt), 1, 1))
+    for k in range(len(dt)):
+        cholesky.forward(lower[k], whitening[k])
     return Links(dt, bias, R, p, v, jacobian, whitening)
 
 

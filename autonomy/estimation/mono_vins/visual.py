@@ -6,12 +6,13 @@ bearing, and ρ.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from autonomy.arrays import Bools, Floats
-from autonomy.compiled import fast_kernel, inlined, kernel
+from autonomy.compiled import entry, subroutine
 from autonomy.geometry import cholesky, vec3
 from autonomy.geometry.vec3 import Vec3
 
@@ -41,12 +42,12 @@ class Cameras(NamedTuple):
     pixel_sigma: float
 
 
-class Reduced(NamedTuple):
+@dataclass(frozen=True)
+class Reduced:
     """With L Lᵀ a landmark's own block, W its block with the variables, and b its gradient."""
 
-    hessian: Floats
-    gradient: Floats
-    """Of the variables alone: the Schur complement."""
+    direct: Floats
+    """[J r]ᵀ [J r] of the variables."""
     lower: Floats
     """(m, 3, 3) L."""
     coupling: Floats
@@ -55,10 +56,19 @@ class Reduced(NamedTuple):
     errors: Floats
     """(states, m) the length of each residual in σ; 0 where there is none."""
 
+    def schur(self) -> Floats:
+        """[H g] of the variables alone, with one more row below."""
+        rows = self.coupling.reshape(-1, len(self.direct))
+        return np.asarray(self.direct - rows.T @ rows)
+
     def landmark_steps(self, step: Floats) -> Floats:
         """(m, 3) that go with a `step` of the variables."""
-        pull = self.coupling @ np.append(step, 1.0)
-        return np.asarray(-np.linalg.solve(self.lower.mT, pull[..., None])[..., 0])
+        rows, lower = self.coupling.reshape(-1, len(self.direct)), self.lower
+        x, y, z = -(rows @ np.append(step, 1.0)).reshape(-1, 3).T
+        z = z / lower[:, 2, 2]
+        y = (y - lower[:, 2, 1] * z) / lower[:, 1, 1]
+        x = (x - lower[:, 1, 0] * y - lower[:, 2, 0] * z) / lower[:, 0, 0]
+        return np.column_stack([x, y, z])
 
 
 def reduce(
@@ -70,17 +80,17 @@ def reduce(
     """
     count, size = len(landmarks), CALIBRATION + 6 * len(seen)
     direct, errors = np.zeros((size + 1, size + 1)), np.zeros(seen.shape)
-    lower, coupling = np.empty((count, 3, 3)), np.zeros((count, 3, size + 1))
+    lower, coupling = np.zeros((count, 3, 3)), np.zeros((count, 3, size + 1))
     # In one memory order, so that the kernel is compiled once.
     gauges, seen = np.ascontiguousarray(gauges), np.ascontiguousarray(seen)
     results = direct, lower, coupling, errors
-    cost = _eliminate((*cameras,), np.ascontiguousarray(landmarks), gauges, seen, priors, results)
-    rows = coupling.reshape(-1, size + 1)
-    system = direct - rows.T @ rows
-    return Reduced(system[:-1, :-1], system[:-1, -1], lower, coupling, cost, errors)
+    scratch = np.empty((2, _ROW)), np.zeros((len(seen), _OWN, _OWN))
+    landmarks = np.ascontiguousarray(landmarks)
+    cost = _eliminate((*cameras,), landmarks, gauges, seen, priors, results, scratch)
+    return Reduced(direct, lower, coupling, cost, errors)
 
 
-@fast_kernel
+@entry
 def _eliminate(
     camera_values: tuple[Floats, Floats, Floats, Floats, float],
     landmarks: Floats,
@@ -88,15 +98,17 @@ def _eliminate(
     seen: Bools,
     priors: Floats,
     results: tuple[Floats, Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats],
 ) -> float:
-    """Add [J r]ᵀ [J r] to `direct`, and fill the rest of a `Reduced`. Returns the cost."""
+    """Fill a `Reduced`, which comes as zeros, and return its cost.
+
+    `scratch` holds a sighting's two rows, and a triangle of each state's share of `direct`.
+    """
     cameras, (direct, lower, coupling, errors) = Cameras(*camera_values), results
-    rows, own = np.empty((2, _ROW)), np.empty((3, 3))
-    # Each state's share of `direct`, in whole rows so that the sums vectorise.
-    shares = np.zeros((len(seen), _OWN, _ROW))
+    rows, shares = scratch
     last, cost = len(direct) - 1, 0.0
     for m in range(len(landmarks)):
-        own.fill(0.0)
+        own = lower[m]
         for k in range(len(seen)):
             if not seen[k, m]:
                 continue
@@ -106,38 +118,36 @@ def _eliminate(
             weight = 0.0 if error >= _BEHIND else priors[m, 2] * min(1.0, HUBER / (error + 1e-12))
             for j in range(_OWN):
                 x, y, column = weight * rows[0, j], weight * rows[1, j], _column(j, k, last)
-                for i in range(_ROW):
+                for i in range(j + 1):
                     shares[k, j, i] += x * rows[0, i] + y * rows[1, i]
                 for i in range(3):
                     coupling[m, i, column] += x * rows[0, _OWN + i] + y * rows[1, _OWN + i]
-            for axis in range(2):
-                for i in range(3):
-                    for j in range(3):
-                        own[i, j] += weight * rows[axis, _OWN + i] * rows[axis, _OWN + j]
+            for i in range(3):
+                x, y = weight * rows[0, _OWN + i], weight * rows[1, _OWN + i]
+                for j in range(i + 1):
+                    own[i, j] += x * rows[0, _OWN + j] + y * rows[1, _OWN + j]
 
         offset, weight = landmarks[m, RHO] - priors[m, 0], priors[m, 1]
         cost += weight * offset * offset / 2
         coupling[m, 2, last] += weight * offset
         for i in range(3):
             own[i, i] += weight
-        factor = cholesky.factor(own)
-        cholesky.forward(factor, coupling[m])
-        for i in range(3):
-            vec3.store(lower[m, i], 0, vec3.row(factor, i))
+        cholesky.factor_in_place(own)
+        cholesky.forward(own, coupling[m])
     for k in range(len(seen)):
         for j in range(_OWN):
             for i in range(_OWN):
-                direct[_column(j, k, last), _column(i, k, last)] += shares[k, j, i]
+                direct[_column(j, k, last), _column(i, k, last)] += shares[k, max(i, j), min(i, j)]
     return cost
 
 
-@inlined
-def _column(entry: int, state: int, last: int) -> int:
+@subroutine
+def _column(place: int, state: int, last: int) -> int:
     """Where an entry of a sighting's row belongs among the variables and the residual."""
-    return entry if entry < _TURN else last if entry == _RESIDUAL else entry + 6 * state
+    return place if place < _TURN else last if place == _RESIDUAL else place + 6 * state
 
 
-@kernel
+@subroutine
 def _sighting(cameras: Cameras, k: int, landmark: Floats, gauge: Floats, rows: Floats) -> float:
     """Write the `rows` of state `k`'s sighting, in σ. Returns the residual's length."""
     R, rho, bearing = cameras.R_world_cam[k], landmark[RHO], vec3.load(landmark, BEARING)
@@ -168,7 +178,7 @@ def _sighting(cameras: Cameras, k: int, landmark: Floats, gauge: Floats, rows: F
     return math.sqrt(rows[0, _RESIDUAL] ** 2 + rows[1, _RESIDUAL] ** 2)
 
 
-@kernel
+@subroutine
 def _transposed(R: Floats, a: Vec3) -> Vec3:
     """Rᵀ a."""
     both = vec3.add_scaled(vec3.scale(a[0], vec3.row(R, 0)), a[1], vec3.row(R, 1))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from autonomy.arrays import Bools, Floats, Ints
+from autonomy.compiled import entry
 from autonomy.estimation.mono_vins import inertial, visual
 from autonomy.estimation.mono_vins.frames import Frame, parallaxes
 from autonomy.estimation.mono_vins.landmarks import KNOWN_RHO_SIGMA, Landmarks, moved
@@ -63,14 +64,22 @@ class Guess(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """The normal equations at one guess, with the landmarks eliminated."""
+    """Every residual at one guess, with its derivatives."""
 
-    hessian: Floats
-    gradient: Floats
+    prior_gradient: Floats
+    links: "_Linked | None"
     cost: float
     imu_misfit: float
     """The IMU's mean squared residual, in σ²."""
     visual: visual.Reduced
+
+
+class _Linked(NamedTuple):
+    """The IMU's terms: the first state of each, and what `inertial.residuals` gives."""
+
+    places: Ints
+    errors: Floats
+    jacobians: Floats
 
 
 class _Prior(NamedTuple):
@@ -93,8 +102,10 @@ class Window:
         links, priors = self._stacked_links(range(len(self._links))), landmarks.priors()
         fit = self._fit(self.guess, links, landmarks.seen, priors)
         for _ in range(iterations):
-            self._factor = cho_factor(fit.hessian, lower=True, check_finite=False)
-            step = -cho_solve(self._factor, fit.gradient, check_finite=False)
+            hessian, gradient = self._normal_equations(fit)
+            # Transposed, it is in LAPACK's order and needs no copy.
+            self._factor = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
+            step = -cho_solve(self._factor, gradient, check_finite=False)
             landmark_steps = fit.visual.landmark_steps(step[self._pose_columns()])
             before, guess = fit, self.guess
             for share in _STEP_SHARES:
@@ -176,7 +187,8 @@ class Window:
         step = np.zeros(len(free))
         for _ in range(_SETTLING_ITERATIONS):
             fit = self._fit(self.guess, links, landmarks.seen, _no_priors(landmarks))
-            step[free] = -np.linalg.solve(fit.hessian[np.ix_(free, free)], fit.gradient[free])
+            hessian, gradient = self._normal_equations(fit)
+            step[free] = -np.linalg.solve(hessian[np.ix_(free, free)], gradient[free])
             settled = _moved(
                 self.guess, step, fit.visual.landmark_steps(step[self._pose_columns()])
             )
@@ -196,8 +208,7 @@ class Window:
                 cameras, table, gauges, seen, _no_priors(self.landmarks)[involved]
             )
             self._recentre()
-            self._prior.hessian[np.ix_(columns, columns)] += reduced.hessian
-            self._prior.gradient[columns] += reduced.gradient
+            _add_block(*self._prior[:2], columns, reduced.schur())
             self.landmarks.seen = self.landmarks.seen & ~sightings
             self.landmarks.keep(np.ones(len(self.landmarks), bool))
 
@@ -206,12 +217,14 @@ class Window:
         self._recentre()
         hessian, gradient = self._prior[:2]
         touching = self._stacked_links(range(max(index - 1, 0), index + 1))
-        _add_links(hessian, gradient, touching, self.motions)
+        _add_links(hessian, gradient, _linked(touching, self.motions))
         gone = CALIBRATION + STATE * index + np.arange(STATE)
         lower = np.linalg.cholesky(hessian[np.ix_(gone, gone)])
         rows = np.column_stack([np.delete(hessian[gone], gone, 1), gradient[gone]])
         rows = solve_triangular(lower, rows, lower=True, check_finite=False)
-        hessian = np.delete(np.delete(hessian, gone, 0), gone, 1) - rows[:, :-1].T @ rows[:, :-1]
+        before, after = slice(gone[0]), slice(gone[-1] + 1, None)
+        hessian = np.block([[hessian[i, j] for j in (before, after)] for i in (before, after)])
+        hessian -= rows[:, :-1].T @ np.ascontiguousarray(rows[:, :-1])
         gradient = np.delete(gradient, gone) - rows[:, :-1].T @ rows[:, -1]
 
         self.motions = self.motions.at(np.delete(np.arange(len(self)), index))
@@ -235,15 +248,19 @@ class Window:
         self, guess: Guess, links: tuple[Ints, inertial.Links] | None, seen: Bools, priors: Floats
     ) -> Fit:
         offset, prior = self._from_prior(guess), self._prior
-        hessian, gradient = prior.hessian.copy(), prior.gradient + prior.hessian @ offset
-        prior_cost = offset @ (prior.gradient + gradient) / 2
-        squares = _add_links(hessian, gradient, links, guess.motions)
-        cameras, columns = self._cameras(guess), self._pose_columns()
+        gradient = prior.gradient + prior.hessian @ offset
+        linked, cameras = _linked(links, guess.motions), self._cameras(guess)
+        squares = linked.errors**2 if linked else np.zeros(1)
         reduced = visual.reduce(cameras, guess.landmarks, self.landmarks.gauges, seen, priors)
-        hessian[np.ix_(columns, columns)] += reduced.hessian
-        gradient[columns] += reduced.gradient
-        cost = float(prior_cost + squares.sum() / 2 + reduced.cost)
-        return Fit(hessian, gradient, cost, float(squares.sum()) / max(squares.size, 1), reduced)
+        cost = float(offset @ (prior.gradient + gradient) / 2 + squares.sum() / 2 + reduced.cost)
+        return Fit(gradient, linked, cost, float(squares.mean()), reduced)
+
+    def _normal_equations(self, fit: Fit) -> tuple[Floats, Floats]:
+        """The Hessian and the gradient, with the landmarks eliminated."""
+        hessian, gradient = self._prior.hessian.copy(), fit.prior_gradient.copy()
+        _add_links(hessian, gradient, fit.links)
+        _add_block(hessian, gradient, self._pose_columns(), fit.visual.schur())
+        return hessian, gradient
 
     def _cameras(self, guess: Guess) -> Cameras:
         R, T_imu_cam = guess.motions.R, self.rig.T_imu_cam
@@ -273,20 +290,29 @@ class Window:
             self._prior = _Prior(hessian, gradient, self.calibration, self.motions)
 
 
-def _add_links(
-    hessian: Floats, gradient: Floats, links: tuple[Ints, inertial.Links] | None, motions: Motion
-) -> Floats:
-    """Add the IMU's terms to the normal equations. Returns its squared residuals."""
+def _linked(links: tuple[Ints, inertial.Links] | None, motions: Motion) -> _Linked | None:
     if links is None:
-        return np.empty(0)
+        return None
     places, stack = links
-    errors, jacobians = inertial.residuals(stack, motions.at(places), motions.at(places + 1))
-    blocks, pulls = jacobians.mT @ jacobians, (errors[:, None] @ jacobians)[:, 0]
-    for start, block, pull in zip(CALIBRATION + STATE * places, blocks, pulls, strict=True):
-        both = slice(start, start + 2 * STATE)
-        hessian[both, both] += block
-        gradient[both] += pull
-    return errors * errors
+    return _Linked(places, *inertial.residuals(stack, motions.at(places), motions.at(places + 1)))
+
+
+def _add_links(hessian: Floats, gradient: Floats, links: _Linked | None) -> None:
+    if links:
+        rows = np.concatenate([links.jacobians, links.errors[..., None]], axis=2)
+        columns = CALIBRATION + STATE * links.places[:, None] + np.arange(2 * STATE)
+        for both, system in zip(columns, rows.mT.copy() @ rows, strict=True):
+            _add_block(hessian, gradient, both, system)
+
+
+@entry
+def _add_block(hessian: Floats, gradient: Floats, columns: Ints, system: Floats) -> None:
+    """Add the [H g] in the first rows of `system`, whose variables are `columns`."""
+    for i in range(len(columns)):
+        row = hessian[columns[i]]
+        for j in range(len(columns)):
+            row[np.uint64(columns[j])] += system[i, j]
+        gradient[columns[i]] += system[i, len(columns)]
 
 
 def _moved(guess: Guess, step: Floats, landmark_steps: Floats) -> Guess:

@@ -124,8 +124,8 @@ def test_the_reduced_system_is_the_schur_complement_of_the_whole():
     passed_on = H[:size, size:] @ np.linalg.inv(H[size:, size:])
     scale = np.sqrt(np.diag(H)[:size])
     expected = H[:size, :size] - passed_on @ H[size:, :size]
-    assert np.abs((reduced.hessian - expected) / np.outer(scale, scale)).max() < 1e-3
-    assert np.abs((reduced.gradient - g[:size] + passed_on @ g[size:]) / scale).max() < 1e-4
+    assert np.abs((reduced.schur()[:-1, :-1] - expected) / np.outer(scale, scale)).max() < 1e-3
+    assert np.abs((reduced.schur()[:-1, -1] - g[:size] + passed_on @ g[size:]) / scale).max() < 1e-4
     own = -np.linalg.solve(H[size:, size:], g[size:])
     assert_allclose(reduced.landmark_steps(np.zeros(size)).ravel(), own, atol=1e-4)
     assert reduced.cost == pytest.approx(np.sum((noise / 0.5) ** 2) / 2, rel=1e-3)

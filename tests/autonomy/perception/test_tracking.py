@@ -4,7 +4,7 @@ import pytest
 
 from autonomy.geometry import se3
 from autonomy.geometry.lenses import Pinhole
-from autonomy.perception import patches, stereo
+from autonomy.perception import klt, patches, stereo
 from autonomy.perception.epipolar import two_point_ransac
 from autonomy.perception.tracker import FeatureTracker
 
@@ -45,6 +45,41 @@ def test_features_do_not_drift_while_the_image_turns_zooms_and_brightens(texture
     errors = np.linalg.norm(tracker.pixels - (first @ warp[:, :2].T + warp[:, 2]), axis=1)
     assert len(errors) > 100
     assert np.median(errors) < 0.08
+
+
+def test_klt_follows_a_shift_as_well_as_opencv_does_up_to_the_border(texture, rng):
+    shift = np.array([7.3, -5.6])
+    images = photograph(texture, rng), photograph(texture, rng, np.c_[np.eye(2), shift])
+    starts = rng.uniform((0, 8), (305, 236), (4000, 2))
+    ours = klt.follow(*(klt.pyramid(patches.smooth(image)) for image in images), starts, starts)
+    theirs = cv2.calcOpticalFlowPyrLK(
+        *images,
+        starts.astype(np.float32),
+        None,
+        winSize=(13, 13),
+        maxLevel=klt.HALVINGS,
+        criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, klt.MAX_STEPS, klt.CONVERGED),
+    )[0]
+    errors = [np.linalg.norm(found - starts - shift, axis=1) for found in (ours, theirs)]
+    assert np.median(errors[0]) < 0.08
+    assert np.mean(errors[0] < 0.3) > np.mean(errors[1] < 0.3) - 0.03 > 0.8
+
+
+def test_klt_leaves_alone_a_guess_that_is_nowhere(texture, rng):
+    levels = klt.pyramid(patches.smooth(photograph(texture, rng)))
+    guesses = np.array([[np.nan, 5], [1e12, 5], [50, -np.inf]])
+    np.testing.assert_array_equal(
+        klt.follow(levels, levels, np.full((3, 2), 50.0), guesses), guesses
+    )
+
+
+def test_a_search_scores_as_opencvs_normalised_correlation(texture):
+    patch = patches.cut(texture, patches.upright(np.array([[40.0, 30.0]])))
+    expected = cv2.matchTemplate(texture, patch[0, 1:-1, 1:-1], cv2.TM_CCOEFF_NORMED)
+    places = np.array([[40, 30], [6, 6], [313, 233], [99, 120]])
+    scores = patches.search(texture, patch, np.vstack([places, [314, 9], [np.nan, 9]])[None])[0]
+    np.testing.assert_allclose(scores[:4], expected[tuple((places - 6).T[::-1])], atol=1e-4)
+    assert scores[4:].tolist() == [-1, -1]
 
 
 def test_a_guess_carries_features_over_a_jump_that_is_otherwise_too_far(texture, rng):

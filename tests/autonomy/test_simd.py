@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from sim.render import simd
-from sim.render.simd import LANES, load, store
+from autonomy.compiled import simd
+from autonomy.compiled.simd import LANES, load, store
 
 RNG = np.random.default_rng(0)
 A, B = RNG.normal(0, 9, (2, LANES)).astype(np.float32)
@@ -31,6 +31,11 @@ def test_arithmetic_stays_in_single_precision():
         (A.astype(int) >> 1 & 7) - np.arange(LANES),
     ]
     np.testing.assert_array_equal(out, expected)
+
+
+def test_the_total_of_the_lanes():
+    whole = np.round(A)
+    assert numba.njit(lambda values: simd.total(load(values, 0)))(whole) == whole.sum()
 
 
 def test_masks_as_bits():

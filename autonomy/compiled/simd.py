@@ -253,6 +253,15 @@ def least(code, values):
     return code.builder.extract_element(values, _I32(0))
 
 
+@_instruction(types.float64)
+def total(code, values):
+    """The sum of lanes of floats, in a fixed order."""
+    for half in (8, 4, 2, 1):
+        halves = [code.shuffle(values, values, range(k, k + half)) for k in (0, half)]
+        values = code.builder.fadd(*halves)
+    return code.builder.fpext(code.builder.extract_element(values, _I32(0)), ir.DoubleType())
+
+
 @_instruction(_FLOATS)
 def floor(code, values):
     return code.call("llvm.floor.v16f32", values.type, values)
