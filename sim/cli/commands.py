@@ -1,16 +1,13 @@
 """The commands. Each is a thin call of a function in `sim`."""
 
-import gc
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import sim
-from sim.cli import terminal
+from sim.cli import collector, terminal
 from sim.cli.options import OutOption, ScenarioArgument, SeedOption, SetOption, overrides_of
 from sim.cli.recordings import calibrate, compare, export, replay
 from sim.cli.regress import regress
@@ -48,25 +45,14 @@ def run(
     out = out or RUNS / Path(scenario).stem
     with exit_on_trouble():
         overrides = overrides_of(assignments)
-        with _importing():
+        with collector.importing():
             fly = sim.run
-        with terminal.progress() as progress:
+        with terminal.progress() as progress, collector.paused_by_compiling():
             summary = fly(
                 scenario, out, seed=seed, overrides=overrides, record=record, progress=progress
             )
     terminal.print_summary(summary, out)
     raise typer.Exit(0 if summary.passed else FAILED)
-
-
-@contextmanager
-def _importing() -> Iterator[None]:
-    """Keeps the collector off the packages, in which it would look for garbage for 0.4 s."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 @app.command()

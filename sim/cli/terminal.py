@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sim.summary import CheckResult, Summary
 
 PLAIN_LINE_INTERVAL_S = 5.0
-COMPILING = "Compiling kernels for this machine. It happens once, and takes a minute or two."
+COMPILING = "Compiling kernels for this machine. It happens once, and takes about a minute."
 
 
 def say(text: str = "", err: bool = False) -> None:
