@@ -19,6 +19,7 @@ CORES = sorted(os.sched_getaffinity(0))
 
 class Timing(NamedTuple):
     seconds: float
+    processor_s: float
     peak_mb: float
     flying_s: float | None
     """When its first line of progress came, if any did. A flight prints it after 25 steps."""
@@ -52,7 +53,7 @@ def quadloop(
     timed_out = process.returncode == FAILED and ": timeout (" in said
     if process.returncode and not timed_out:
         raise RuntimeError(f"quadloop {' '.join(map(str, arguments))} failed:\n{said}")
-    return Timing(seconds, usage.ru_maxrss * 1024 / 1e6, flying_s)
+    return Timing(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6, flying_s)
 
 
 def warm_up(scenario: str) -> Timing:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tools.pages import table
-from tools.performance.commands import ROOT, quadloop, warm_up
+from tools.performance.commands import ROOT, Timing, quadloop, warm_up
 from tools.performance.targets import Findings, figure, under
 
 FIRST = "first-flight"
@@ -23,23 +23,27 @@ _UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_ove
 
 def measure() -> Findings:
     quadloop("--help")
-    help_s = statistics.median(quadloop("--help").seconds for _ in range(3 * REPEATS))
+    helped = sorted(quadloop("--help") for _ in range(2 * REPEATS + 1))[REPEATS]
     starts = {scenario: _start_s(scenario) for scenario in SCENARIOS}
-    cold_s, compiled, again_s, recompiled = _first_ever()
+    cold, compiled, again, recompiled = _first_ever()
     rows = [
-        ["`quadloop --help`", figure(help_s), ""],
-        *([f"`{name}`, until it is flying", figure(s), ""] for name, s in starts.items()),
-        [f"All of `{FIRST}`, the first time ever", figure(cold_s), str(compiled)],
-        ["The same again", figure(again_s), str(recompiled)],
+        ["`quadloop --help`", *_times(helped), ""],
+        *([f"`{name}`, until it is flying", figure(s), "", ""] for name, s in starts.items()),
+        [f"All of `{FIRST}`, the first time ever", *_times(cold), str(compiled)],
+        ["The same again", *_times(again), str(recompiled)],
     ]
     return Findings(
-        {"start-up": table(["Command", "Time, s", "Kernels compiled"], rows)},
+        {"start-up": table(["Command", "Time, s", "Processor time, s", "Kernels compiled"], rows)},
         [
-            under("`quadloop --help`", help_s, 0.3, " s"),
+            under("`quadloop --help`", helped.seconds, 0.3, " s"),
             under("The start of a warm flight, at worst", max(starts.values()), 3, " s"),
-            under("The first run ever, from a read-only folder", cold_s, 60, " s"),
+            under("The first run ever, from a read-only folder", cold.seconds, 60, " s"),
         ],
     )
+
+
+def _times(timing: Timing) -> tuple[str, str]:
+    return figure(timing.seconds), figure(timing.processor_s)
 
 
 def _start_s(scenario: str) -> float:
@@ -47,7 +51,7 @@ def _start_s(scenario: str) -> float:
     return statistics.median(warm_up(scenario).flying_s or float("inf") for _ in range(REPEATS))
 
 
-def _first_ever() -> tuple[float, int, float, int]:
+def _first_ever() -> tuple[Timing, int, Timing, int]:
     """The time and the count of kernels compiled, with an empty cache and then once more."""
     launcher = _UNPRIVILEGED if os.geteuid() == 0 else []
     with _read_only_install() as install, tempfile.TemporaryDirectory() as scratch:
@@ -56,7 +60,7 @@ def _first_ever() -> tuple[float, int, float, int]:
             raise RuntimeError(f"{install} should be read-only, but it can be written")
         cache = Path(scratch, "cache")
 
-        def fly() -> tuple[float, int]:
+        def fly() -> tuple[Timing, int]:
             before = set(cache.rglob("*.kernel"))
             timing = quadloop(
                 *("run", FIRST, "--out", Path(scratch, "run")),
@@ -64,7 +68,7 @@ def _first_ever() -> tuple[float, int, float, int]:
                 environment={"NUMBA_CACHE_DIR": str(cache)},
                 launcher=launcher,
             )
-            return timing.seconds, len(set(cache.rglob("*.kernel")) - before)
+            return timing, len(set(cache.rglob("*.kernel")) - before)
 
         return *fly(), *fly()
 
