@@ -1,13 +1,12 @@
 import re
-from pathlib import Path
 
 import pytest
 
 import sim
-from tools import reference
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+from tests.manual.pages import PAGES, ROOT, items, items_of
+from tests.manual.reader import SUBCOMMANDS, follow, plan
+from tests.manual.shortcuts import APPENDED, ONLY_IMPORTED
+from tools import gallery, reference
 
 
 def example(page, language, index=0):
@@ -20,10 +19,54 @@ def test_the_scenario_reference_is_up_to_date():
     assert reference.PAGE.read_text(encoding="utf-8") == reference.page()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_gallery_is_up_to_date():
+    assert gallery.PAGE.read_text(encoding="utf-8") == gallery.page()
+    assert set(gallery.PICTURES.iterdir()) == set(gallery.pictures().values())
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    path = ROOT / page
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        target = path.parent / name if name else path
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_every_command_has_a_plan_and_every_shortcut_a_command():
+    commands = [i for page in PAGES for i in items_of(page) if i.kind in ("command", "inline")]
+    plans = {plan(command) for command in commands}
+    lines = [line for action, line in plans if action == "run"]
+    assert {line.split()[1] for line in lines if line.startswith("quadloop ")} >= set(SUBCOMMANDS)
+    assert [more for more in APPENDED.values() if not any(x.endswith(more) for x in lines)] == []
+    assert [name for name in ONLY_IMPORTED if ("import", f"tools.{name}") not in plans] == []
+
+
+@pytest.mark.parametrize(
+    "markdown, complaint",
+    [
+        ("```sh\nquadloop run no-such-flight\n```", "exited with 2"),
+        ("```sh\nno-such-program\n```", "exited with 127"),
+        ("```sh\nquadloop list  # fails\n```", "exited with 0"),
+        ("Type `quadloop new\nno-such-flight`.", "exited with 2"),
+        ("Type `quadloop run SCENARIO --sede N`.", "--sede"),
+        ("Type `uv sync --extra opengl`.", "opengl"),
+        ("Type `python -m tools.unheard_of`.", "should say how to run"),
+        ("```\nquadloop list\n```", "should be marked"),
+        ("```text\nquadloop list\n```", "should be marked"),
+        ("Type\n\n    quadloop list\n", "should be in a block"),
+        ("```python\nint('one')\n```", "invalid literal"),
+    ],
+)
+def test_a_broken_or_hidden_command_is_caught(markdown, complaint, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises((AssertionError, ValueError), match=complaint):
+        follow(items(markdown))
 
 
 @pytest.mark.parametrize("index", [0, 1, 2])

@@ -55,7 +55,7 @@ def test_the_example_controller_flies(tmp_path):
 
 def test_the_example_estimator_flies_and_is_compared(here):
     shutil.copytree(ROOT / "examples", "examples")
-    for line in example("docs/own-code.md", "", 0).splitlines():
+    for line in example("docs/own-code.md", "sh", 0).splitlines():
         result = CliRunner().invoke(app, line.split()[1:])
         assert result.exit_code == 0, result.output
     folder = here / "runs/own-estimator-compare"

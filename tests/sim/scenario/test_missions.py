@@ -70,7 +70,7 @@ def test_one_point(tmp_path, text):
 
 
 def test_the_manuals_table_waits_where_it_says(tmp_path):
-    curve, hover = mission(written(tmp_path, example("docs/own-files.md", "", 0)), speed=2)
+    curve, hover = mission(written(tmp_path, example("docs/own-files.md", "text")), speed=2)
     assert (curve.points[1], curve.yaw_deg, curve.speed, hover.duration) == (
         (1, 1, 1.5),
         [0, 90],
