@@ -41,10 +41,10 @@ INTRODUCTION = """\
 These are the bundled scenarios. `quadloop run NAME` flies one, and `quadloop new NAME` copies it
 for you to [edit](scenarios.md). [Results](results.md) has their figures.
 
-Each picture looks east from 1.2 m above the world's origin, where most flights start. On the left is
-the world, and on the right what the vehicle's main sensor makes of it, if it has one that sees: a
-camera's image, depth from red to blue, or a laser's scan from above. `python -m tools.gallery` writes
-this page."""
+Each picture looks east from 1.2 m above the world's origin, where most flights start. On the left
+is the world, and on the right what the vehicle's main sensor makes of it, if it has one that
+sees: a camera's image, depth from red to blue, or a laser's scan from above. `python -m
+tools.gallery` writes this page."""
 
 _SENSOR_TYPES = "depth", "laser", "camera"
 """The main sensor is the first of these that the vehicle has."""

@@ -28,7 +28,12 @@ TRIALS = {
     "ship-damaged": 20,
     "ship-outage": 10,
 }
-SOURCE = {"ship-lit": "4 of 4", "ship-dark": "5 of 7", "ship-smoke": "5 of 9"}
+SOURCE = {
+    "ship-lit": "4 of 4",
+    "ship-dark": "5 of 7",
+    "ship-smoke": "5 of 8",
+    "ship-dense-smoke": "0 of 1",
+}
 _FLYING = ("collisions", "goal_distance_m", "return_error_m")
 
 

@@ -57,11 +57,15 @@ def _trajectories(_):
 
 
 def _ros1_bag(name):
-    sim.run("vins-throw", "thrown", overrides={"mission": [{"hover": {"duration": 1}}]}, record=True)
+    sim.run(
+        "vins-throw", "thrown", overrides={"mission": [{"hover": {"duration": 1}}]}, record=True
+    )
     sim.export("thrown", "thrown-bag", to="ros2")
     for path in ("camchain-imucam.yaml", "imu.yaml"):
         shutil.copy(Path("thrown-bag", path), path)
-    convert([Path("thrown-bag")], Path(name), "rosbag1", 9, None, "file", None, None, (), (), (), ())
+    convert(
+        [Path("thrown-bag")], Path(name), "rosbag1", 9, None, "file", None, None, (), (), (), ()
+    )
 
 
 _MAKERS = {

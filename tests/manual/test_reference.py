@@ -1,4 +1,4 @@
-"""Runs the commands of the other pages. The pages are in two files so that two workers share them."""
+"""Runs the commands of the other pages. Two files let two workers share the pages."""
 
 import pytest
 
