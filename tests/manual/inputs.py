@@ -11,7 +11,6 @@ from rosbags.convert import convert
 import sim
 from tests.manual.pages import ROOT
 
-_HOP = {"mission": ["takeoff"], "checks": {}}
 _SCANS = 120
 
 
@@ -47,7 +46,7 @@ def _flights(name):
 
 
 def _mapped_run(name):
-    sim.run("explore-room", name, overrides=_HOP)
+    sim.run("explore-room", name, overrides={"time_limit": 6})
 
 
 def _trajectories(_):

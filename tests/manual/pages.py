@@ -9,7 +9,8 @@ import yaml
 ROOT = Path(__file__).parents[2]
 PAGES = ["README.md", "CONTRIBUTING.md"]
 PAGES += sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/**/*.md"))
-GUIDES = [page for page in PAGES if re.search("README|tutorial|scenarios|video|own-|record", page)]
+_GUIDE = re.compile("README|tutorial|scenarios|campaigns|video|own-|recordings")
+GUIDES = [page for page in PAGES if _GUIDE.search(page)]
 """About half of the work."""
 
 _CODE = re.compile(r"^ *```(\w*)\n(.*?)^ *```|`([^`]+)`", re.DOTALL | re.MULTILINE)

@@ -31,6 +31,7 @@ _SETS = {
 _PLACEHOLDER = re.compile(r"\b[A-Z]+\b|…")
 _CLUSTER = "tcp://HOST:8786"
 _PATIENCE = 600  # s
+_tools_that_ran = set()  # Several pages name each, and no page reads what one writes.
 
 
 def plan(item):
@@ -94,7 +95,7 @@ def _do(action, line, expected_status, daemons):
         _import_tool(line)
     elif action == "parse":
         subprocess.run(["bash", "-n", "-c", line], check=True)
-    else:
+    elif line not in _tools_that_ran:
         inputs.provide(line)
         if _CLUSTER in line:
             line = line.replace(_CLUSTER, _scheduler_address())
@@ -104,16 +105,14 @@ def _do(action, line, expected_status, daemons):
             return
         status, output = _run(line)
         assert status == expected_status, f"{line}\nexited with {status}:\n{output}"
+        if line.startswith("python -m tools."):
+            _tools_that_ran.add(line)
 
 
 def _import_tool(name):
     source = (ROOT / name.replace(".", "/")).with_suffix(".py").read_text(encoding="utf-8")
     assert 'if __name__ == "__main__":' in source
-    try:
-        import_module(name)
-    except ModuleNotFoundError as error:
-        if error.name not in _SETS["group"]["bench"]:
-            raise
+    import_module(name)
 
 
 def _scheduler_address():
