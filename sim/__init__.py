@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from sim.campaign.campaigning import run_campaign
     from sim.campaign.results import CampaignSummary
     from sim.comparing import compare
-    from sim.exporting import export_world
+    from sim.exporting import export
+    from sim.exporting_world import export_world
     from sim.filming import film
-    from sim.handing_over import export
     from sim.regress.suite import run_regression
     from sim.replaying import replay
     from sim.result import Result, read_run
@@ -56,8 +56,8 @@ _HOMES = {
     "calibrate": "sim.calibrating",
     "compare": "sim.comparing",
     "copy_scenario": "sim.scenario.authoring",
-    "export": "sim.handing_over",
-    "export_world": "sim.exporting",
+    "export": "sim.exporting",
+    "export_world": "sim.exporting_world",
     "film": "sim.filming",
     "fly": "sim.running",
     "load_scenario": "sim.scenario.loader",

@@ -14,7 +14,7 @@ import trimesh
 
 import sim
 from autonomy.plugins import RotorSpeeds
-from sim.handing_over import FORMATS
+from sim.exporting import FORMATS
 from tools.flights import fly
 from tools.pages import table
 
