@@ -15,20 +15,9 @@ from sim.errors import InputError
 from sim.formats.run_folder import RunFolder
 from sim.formats.tum import read_tum
 from sim.log import Log, Track
-from sim.summary import Summary
+from tests.summaries import summary_of
 
-SUMMARY = Summary(
-    name="test",
-    estimator="laser",
-    passed=True,
-    outcome="completed",
-    seed=1,
-    sim_time_s=4,
-    wall_time_s=1,
-    sensors_used={},
-    metrics={},
-    checks={},
-)
+SUMMARY = summary_of(sim_time_s=4)
 TRACK = Track(
     np.arange(4) * 10**9,
     np.array([[0, 0, 1.2], [1, 0, 1.2], [1, 0, 4.2], [0, 0, 4.2]]),

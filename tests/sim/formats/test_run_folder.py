@@ -11,16 +11,11 @@ from sim.formats import run_folder
 from sim.formats.run_folder import RunFolder, read_summary
 from sim.formats.tum import read_tum
 from sim.log import Log, Track
-from sim.summary import CheckResult, Summary
+from sim.summary import CheckResult
+from tests.summaries import summary_of
 
-SUMMARY = Summary(
-    name="test",
-    estimator="mocap",
-    passed=True,
-    outcome="completed",
-    seed=1,
+SUMMARY = summary_of(
     sim_time_s=0.04,
-    wall_time_s=0.01,
     sensors_used={"imu0": "imu"},
     metrics={"ate_m": 0.1 + 0.2},
     checks={"ate_m": CheckResult(value=0.1 + 0.2, max=1, passed=True)},

@@ -6,19 +6,13 @@ import pytest
 
 from sim.evaluation.metrics import METRICS
 from sim.regress.comparison import ERRORS, MERITS, TRAITS, regressions, rounded
-from sim.summary import CheckResult, Summary
+from sim.summary import CheckResult
+from tests.summaries import summary_of
 
 
 def worse(before, now, tolerance=25, estimator="mocap", **checks):
-    summary = Summary(
-        name="a",
+    summary = summary_of(
         estimator=estimator,
-        passed=True,
-        outcome="completed",
-        seed=1,
-        sim_time_s=1,
-        wall_time_s=1,
-        sensors_used={},
         metrics=now,
         checks={key: CheckResult(value=0, passed=True, **bounds) for key, bounds in checks.items()},
     )

@@ -20,20 +20,9 @@ from sim.report.atlas import AtlasView
 from sim.report.charts import COLOURS
 from sim.report.exploration import MAX_FRAMES, progress_charts, replay
 from sim.report.series import Clock
-from sim.summary import Summary
+from tests.summaries import summary_of
 
-SUMMARY = Summary(
-    name="hall",
-    estimator="laser",
-    passed=True,
-    outcome="completed",
-    seed=1,
-    sim_time_s=20,
-    wall_time_s=1,
-    sensors_used={},
-    metrics={},
-    checks={},
-)
+SUMMARY = summary_of(name="hall", sim_time_s=20)
 LOOKS_NS = np.arange(5) * 5 * 10**9
 GOALS = np.float32([[4, 1, 1.2, np.pi / 2], [6, 2, 4.2, np.nan], [7, 1, 1.2, 0]])
 
