@@ -12,6 +12,7 @@ import numpy as np
 from autonomy.arrays import Floats, Floats32, Ints32
 from autonomy.calibration import DepthCalibration
 from autonomy.compiled import entry, subroutine
+from autonomy.compiled.simd import LANES, bits, load, lowest_bit
 from autonomy.geometry import se3, vec3
 from autonomy.geometry.vec3 import Vec3
 from autonomy.mapping.nearest import NearestField, nearest_field
@@ -157,10 +158,14 @@ def _add_misses(voxels: _Voxels, view: _View) -> None:
     """Each voxel is looked up in the image, which costs less than walking the rays."""
     for i in range(SHAPE[0]):
         for j in range(SHAPE[1]):
-            for k in range(SHAPE[2]):
-                if voxels.belief[i, j, k] > 0 and voxels.hit_in[i, j, k] != view.number:
-                    loss = _loss(_point(voxels, (i, j, k)), view)
-                    voxels.belief[i, j, k] = max(voxels.belief[i, j, k] - loss, 0.0)
+            for start in range(0, SHAPE[2], LANES):
+                believed = load(voxels.belief, (i, j, start)) > 0
+                unseen = bits(believed & (load(voxels.hit_in, (i, j, start)) != view.number))
+                while unseen:
+                    at = i, j, start + np.int64(lowest_bit(unseen))
+                    unseen &= unseen - 1
+                    loss = _loss(_point(voxels, at), view)
+                    voxels.belief[at] = max(voxels.belief[at] - loss, 0.0)
 
 
 @subroutine
@@ -196,7 +201,7 @@ def _place_of(p: Vec3) -> tuple[int, int, int]:
 
 
 @subroutine
-def _point(voxels: _Voxels, at: tuple[int, int, int]) -> Vec3:
+def _point(voxels: _Voxels, at: tuple[int, int, int | np.int64]) -> Vec3:
     point = voxels.points[at]
     return np.float64(point[0]), np.float64(point[1]), np.float64(point[2])
 

@@ -40,13 +40,14 @@ class _Rays:
 
     def __init__(self, lens: Lens, columns: int) -> None:
         stride = max(lens.width // columns, 1)
-        self._chosen = (slice(stride // 2, None, stride),) * 2
-        rays = lens.pixel_rays()[self._chosen]
-        self._known = np.isfinite(rays[..., 0])
-        self.directions = rays[self._known]
+        grid = (slice(stride // 2, None, stride),) * 2
+        rays = lens.pixel_rays()[grid]
+        known = np.isfinite(rays[..., 0])
+        self._pixels = np.arange(lens.height * lens.width).reshape(lens.height, -1)[grid][known]
+        self.directions = rays[known]
 
     def of(self, image: np.ndarray) -> Floats:
-        return np.asarray(image[self._chosen][self._known], float)
+        return np.asarray(image.take(self._pixels), float)
 
 
 class Lookout:
@@ -99,7 +100,7 @@ class Lookout:
 
     def _look(self, frame: Frame) -> None:
         self._medians.append(float(np.median(frame.temperature[::4, ::4])))
-        air = float(np.percentile(self._medians, AIR_PERCENTILE, method="higher"))
+        air = sorted(self._medians)[math.ceil((len(self._medians) - 1) * AIR_PERCENTILE / 100)]
         for sighting in fires_in(frame, self._field):
             self._note("fire", sighting)
         if not self._has_seen_fire and frame.temperature.max() > FIRE_TEMPERATURE:

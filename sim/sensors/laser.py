@@ -6,9 +6,10 @@ import numpy as np
 
 from autonomy.arrays import Floats
 from autonomy.calibration import MountCalibration
-from autonomy.geometry import so3
+from autonomy.compiled import entry
+from autonomy.geometry import vec3
 from autonomy.messages import NS_PER_S, LaserScan, Range, to_ns
-from sim.sensors.interface import Surroundings, motion_of, placement
+from sim.sensors.interface import Motion, Surroundings, motion_of, placement
 from sim.sensors.spec import AltimeterSpec, CalibrationError, LaserSpec
 
 GRAZING_WIDTH = math.radians(1.0)
@@ -17,6 +18,10 @@ GLINT_ANGLE = math.radians(2.0)
 """Glass throws a beam back only when it is hit this near to square-on."""
 GLASS_PASSES = 0.25
 """The chance that any other beam comes back from what lies behind the glass."""
+
+_GRAZING_REACH = 20 * GRAZING_WIDTH  # So far short of `grazing_deg`, 2 in a billion are lost.
+_DOWNWARD = np.array([[0.0, 0.0, -1.0, 0.0]])
+_ONES = np.ones(3)
 
 
 class _RangeFinder:
@@ -37,45 +42,78 @@ class _RangeFinder:
     def calibration(self, error: CalibrationError, rng: np.random.Generator) -> MountCalibration:
         return MountCalibration(type=self._spec.type, **placement(self._spec))
 
-    def _ranges(self, T_world_sensor: Floats, rays: tuple[Floats, Floats], time_s: float) -> Floats:
-        """Noisy ranges along origins and directions (n, 3) in the sensor's frame; inf if lost."""
-        spec, R, p = self._spec, T_world_sensor[:3, :3], T_world_sensor[:3, 3]
-        origins, directions = rays[0] @ R.T + p, rays[1] @ R.T
-        count = len(origins)
+    def _ranges(self, motion: Motion, beams: Floats, time_s: float) -> Floats:
+        """Noisy ranges of `beams` (n, 4), or inf: directions on the sensor, and s from `motion`."""
+        spec, count = self._spec, len(beams)
+        origins, directions = np.empty((2, count, 3))
+        _aim(*motion, beams, origins, directions)
         grazing_luck, glass_luck = self._rng.random((2, count))
-        ranges, incidence = self._echoes(origins, directions, time_s, glass_luck)
-        beyond = (incidence - math.radians(spec.grazing_deg)) / GRAZING_WIDTH
-        heard = grazing_luck * (1 + np.exp(beyond)) < 1
+        ranges, facing = self._echoes(origins, directions, time_s, glass_luck)
         if self._smoky:
             # The echo goes as exp(−2τ) / r², and at `max_range` in clear air it is just heard.
             depth = self._space.optical_depth(
                 origins, directions, np.minimum(ranges, spec.max_range)
             )
-            heard &= ranges <= spec.max_range * np.exp(-depth)
-        ranges = ranges + spec.noise * self._rng.standard_normal(count)
-        heard &= (ranges >= spec.min_range) & (ranges <= spec.max_range)
-        return np.where(heard, ranges, np.inf)
+            ranges[ranges > spec.max_range * np.exp(-depth)] = np.inf
+        ranges += spec.noise * self._rng.standard_normal(count)
+        limits = math.radians(spec.grazing_deg), spec.min_range, spec.max_range
+        _drop_unheard(ranges, facing, grazing_luck, *limits)
+        return ranges
 
     def _echoes(
         self, origins: Floats, directions: Floats, time_s: float, luck: Floats
     ) -> tuple[Floats, Floats]:
-        """The true range of what answers each beam, and the angle from its normal."""
+        """The true range of what answers each beam, and the cosine of its incidence."""
         reach = self._spec.max_range
         hits = self._space.hits(origins, directions, reach, time_s, through_glass=False)
-        ranges, incidence = hits.range, _incidence(hits.normal, directions)
-        aslant = self._glass[hits.material] & (incidence > GLINT_ANGLE)
+        ranges, facing = hits.range, _facing(hits.normal, directions)
+        aslant = self._glass.take(hits.material) & (facing < math.cos(GLINT_ANGLE))
         if aslant.any():
             ranges[aslant] = np.inf
             on = aslant & (luck < GLASS_PASSES)
             behind = self._space.hits(
                 origins[on], directions[on], reach, time_s, through_glass=True
             )
-            ranges[on], incidence[on] = behind.range, _incidence(behind.normal, directions[on])
-        return ranges, incidence
+            ranges[on], facing[on] = behind.range, _facing(behind.normal, directions[on])
+        return ranges, facing
 
 
-def _incidence(normals: Floats, directions: Floats) -> Floats:
-    return np.asarray(np.arccos(np.minimum(np.abs(np.vecdot(normals, directions)), 1.0)))
+def _facing(normals: Floats, directions: Floats) -> Floats:
+    return np.asarray(np.abs((normals * directions) @ _ONES))
+
+
+@entry
+def _aim(
+    T_world_sensor: Floats,
+    velocity: Floats,
+    rate: Floats,
+    beams: Floats,
+    origins: Floats,
+    directions: Floats,
+) -> None:
+    """Fill in where each of `beams` leaves from, and which way, in the world."""
+    position = T_world_sensor[0, 3], T_world_sensor[1, 3], T_world_sensor[2, 3]
+    v_world = vec3.transform(T_world_sensor, vec3.load(velocity, 0))
+    for i in range(len(beams)):
+        ray, delay = vec3.row(beams, i), beams[i, 3]
+        ray = vec3.add_scaled(ray, delay, vec3.cross(vec3.load(rate, 0), ray))
+        ray = vec3.transform(T_world_sensor, vec3.scale(1 / vec3.norm(ray), ray))
+        vec3.store(origins[i], 0, vec3.add_scaled(position, delay, v_world))
+        vec3.store(directions[i], 0, ray)
+
+
+@entry
+def _drop_unheard(
+    ranges: Floats, facing: Floats, luck: Floats, grazing: float, nearest: float, farthest: float
+) -> None:
+    square_enough = math.cos(max(grazing - _GRAZING_REACH, 0.0))
+    for i in range(len(ranges)):
+        heard = nearest <= ranges[i] <= farthest
+        if heard and facing[i] <= square_enough:
+            beyond = (math.acos(facing[i]) - grazing) / GRAZING_WIDTH
+            heard = luck[i] * (1 + math.exp(beyond)) < 1
+        if not heard:
+            ranges[i] = np.inf
 
 
 class LaserSensor(_RangeFinder):
@@ -94,22 +132,19 @@ class LaserSensor(_RangeFinder):
             slice(mirrored, spec.beams - mirrored),
             slice(spec.beams - mirrored, spec.beams),
         )
-        self._directions = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(spec.beams)])
+        self._beams = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(spec.beams), times])
         # A mirror turns its part of the fan as a whole, so the middle beam is the vertical one.
         spread = (np.arange(mirrored) - (mirrored - 1) / 2) * angle_step
         upward = np.column_stack([np.sin(spread), np.zeros(mirrored), np.cos(spread)])
-        self._directions[self._down], self._directions[self._up] = -upward, upward
+        self._beams[self._down, :3], self._beams[self._up, :3] = -upward, upward
         self._upright = np.cos(spread).astype(np.float32)
-        self._times, self._sweep_s = times[:, None], sweep_s
+        self._sweep_s = sweep_s
         self._stamp_ns = to_ns(times[mirrored])
         self._fan = (float(angles[mirrored]), float(angle_step), float(time_step))
 
     def measure(self, now_ns: int, state: Floats, blacked_out: bool) -> LaserScan | None:
-        T_world_sensor, velocity, rate = motion_of(state, self._mount)
-        directions = self._directions + self._times * (self._directions @ so3.hat(rate).T)
-        directions /= np.sqrt(np.vecdot(directions, directions))[:, None]
-        rays, middle_s = (self._times * velocity, directions), now_ns / NS_PER_S - self._sweep_s / 2
-        ranges = self._ranges(T_world_sensor, rays, max(middle_s, 0.0)).astype(np.float32)
+        motion, middle_s = motion_of(state, self._mount), now_ns / NS_PER_S - self._sweep_s / 2
+        ranges = self._ranges(motion, self._beams, max(middle_s, 0.0)).astype(np.float32)
         if blacked_out or now_ns < to_ns(self._sweep_s):
             return None
         down, up = ranges[self._down] * self._upright, ranges[self._up] * self._upright
@@ -120,7 +155,5 @@ class LaserSensor(_RangeFinder):
 
 class AltimeterSensor(_RangeFinder):
     def measure(self, now_ns: int, state: Floats, blacked_out: bool) -> Range | None:
-        T_world_sensor = motion_of(state, self._mount).T_world_sensor
-        beam = np.zeros((1, 3)), np.array([[0.0, 0.0, -1.0]])
-        distance = self._ranges(T_world_sensor, beam, now_ns / NS_PER_S)
+        distance = self._ranges(motion_of(state, self._mount), _DOWNWARD, now_ns / NS_PER_S)
         return None if blacked_out else Range(self._name, now_ns, float(distance[0]))
