@@ -23,8 +23,9 @@ def publish(page: str, name: str, text: str) -> None:
     path.write_text(f"{before}{text}\n{after}", encoding="utf-8")
 
 
-def published(page: str, name: str) -> str:
-    return _place(DOCS / page, name)[1]
+def published_rows(page: str, name: str) -> list[list[str]]:
+    """The cells of the `table` that stands there, without its heading."""
+    return [line[2:-2].split(" | ") for line in _place(DOCS / page, name)[1].splitlines()[2:]]
 
 
 def _place(path: Path, name: str) -> re.Match[str]:

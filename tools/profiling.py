@@ -1,4 +1,4 @@
-"""Times whole flights on one core, and samples them with py-spy to see where the time goes.
+"""Times a whole flight on one core, and samples it with py-spy to see where the time goes.
 
 `python -m tools.profiling SCENARIO` prints one flight's call tree. It needs Linux, a second core
 for the samplers, and leave to trace another process.
@@ -15,31 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sim.formats.run_folder import read_summary
-from tools import pages
 
-TARGETS = {
-    "first-flight": 3.0,
-    "vins-figure-eight": 3.0,
-    "laser-lab": 5.0,
-    "laser-two-floors": 5.0,
-    "ship-lit": 5.0,
-    "ship-smoke": 5.0,
-    "explore-room": 5.0,
-    "explore-building": 5.0,
-    "fusion-aggressive": 1.5,
-    "rgbd-dropout": 1.5,
-    "ship-sensors": 1.5,
-    "stereo-forest": 1.5,
-}
-"""× real time."""
-MOST_GLUE = 0.25
-PARTS = {
-    "Sensors": ("sim/sensors/",),
-    "Estimation": ("autonomy/estimation/",),
-    "Mapping": ("autonomy/mapping/",),
-    "Mission": ("autonomy/mission/",),
-}
-"""A sample counts for the outermost of these on its stack."""
 _RATE_HZ = 200
 _LOOP = "step_to_the_end"
 
@@ -64,12 +40,6 @@ def main() -> None:
     found = profile(options.scenario, rest)
     print(f"{found.real_time_factor:.2f}× real time\n time   glue")
     _print_tree(found, (), options.least / 100)
-
-
-def table() -> str:
-    heading = ["Scenario", "Flown, s", "× real time", "Target", "Glue, %"]
-    heading += [*(f"{part}, %" for part in PARTS), "The rest, %", "Peak memory, MB"]
-    return pages.table(heading, (_row(name, profile(name)) for name in TARGETS))
 
 
 def profile(scenario: str, arguments: Sequence[str] = ()) -> Profile:
@@ -102,37 +72,12 @@ def _start(command: list[str], cores: set[int]) -> subprocess.Popen[bytes]:
 
 def _stacks(path: Path) -> Stacks:
     stacks: Stacks = Counter()
-    for line in path.read_text().replace(f"{pages.DOCS.parent}/", "").splitlines():
+    for line in path.read_text().replace(f"{Path(__file__).parents[1]}/", "").splitlines():
         stack, _, count = line.rpartition(" ")
         if _LOOP in stack and "/numba/core/dispatcher.py" not in stack:
             frames = stack.partition(_LOOP)[2].split(";")[1:]
             stacks[tuple(frames)] += int(count)
     return stacks
-
-
-def _row(name: str, found: Profile) -> list[str]:
-    total, parts = found.samples.total(), Counter[str]()
-    for stack, count in found.samples.items():
-        parts[_part_of(stack)] += count
-    glue = found.glue.total() / total
-    return [
-        f"`{name}`",
-        f"{found.flown_s:.0f}",
-        _marked(f"{found.real_time_factor:.2f}", found.real_time_factor >= TARGETS[name]),
-        f"≥ {TARGETS[name]:g}",
-        _marked(f"{100 * glue:.0f}", glue < MOST_GLUE),
-        *(f"{100 * parts[part] / total:.0f}" for part in (*PARTS, "")),
-        f"{found.peak_mb:.0f}",
-    ]
-
-
-def _marked(figure: str, holds: bool) -> str:
-    return figure if holds else f"**{figure}**"
-
-
-def _part_of(stack: tuple[str, ...]) -> str:
-    parts = (part for frame in stack for part in PARTS if any(f in frame for f in PARTS[part]))
-    return next(parts, "")
 
 
 def _print_tree(found: Profile, root: tuple[str, ...], least: float) -> None:

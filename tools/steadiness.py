@@ -1,7 +1,8 @@
 """Flies every bundled scenario on seeds that nothing was tuned on, for docs/results.md.
 
 Run as `python -m tools.steadiness`. It takes hours, so it keeps each flight's summary in `--out`
-and goes on from those: empty that folder after a change. With scenario names, it only prints.
+and goes on from those: empty that folder after a change. With scenario names, it rewrites only their
+rows. With another `--first-seed`, it only prints.
 """
 
 import argparse
@@ -14,12 +15,13 @@ from pathlib import Path
 import sim
 from sim.running import fly_trial
 from sim.scenario.loader import load_scenario
-from tools.pages import publish, table
+from tools.pages import publish, published_rows, table
 
 FIRST_SEED = 101
 SHORT_SEEDS, LONG_SEEDS = 20, 4
 SHORT_S = 60.0
 """A flight is short if it takes less simulated time than this."""
+_HEADING = ["Scenario", "Flown, s", "Seeds that pass", "The others"]
 
 
 def main() -> None:
@@ -38,25 +40,21 @@ def main() -> None:
         flights = _fly_all(pool, names, seeds[:LONG_SEEDS], options.out)
         short = [name for name in names if _duration_s(flights[name]) < SHORT_S]
         flights |= _fly_all(pool, short, seeds, options.out)
-    text = summarise(flights)
-    print(text)
-    if not options.scenarios and options.first_seed == FIRST_SEED:
-        publish("results.md", "steadiness", text)
+    rows = [_row(name, runs) for name, runs in flights.items()]
+    if options.first_seed != FIRST_SEED:
+        print(table(_HEADING, rows))
+        return
+    by_name = {row[0]: row for row in published_rows("results.md", "steadiness") + rows}
+    publish("results.md", "steadiness", table(_HEADING, sorted(by_name.values())))
 
 
-def summarise(flights: dict[str, list[sim.Summary]]) -> str:
-    rows = [
-        [
-            f"`{name}`",
-            f"{_duration_s(runs):.0f}",
-            f"{sum(run.passed for run in runs)} of {len(runs)}",
-            "; ".join(f"{run.seed}: {_failure(run)}" for run in runs if not run.passed),
-        ]
-        for name, runs in flights.items()
+def _row(name: str, runs: list[sim.Summary]) -> list[str]:
+    return [
+        f"`{name}`",
+        f"{_duration_s(runs):.0f}",
+        f"{sum(run.passed for run in runs)} of {len(runs)}",
+        "; ".join(f"{run.seed}: {_failure(run)}" for run in runs if not run.passed),
     ]
-    runs = [run for runs in flights.values() for run in runs]
-    rows.append(["All", "", f"{sum(run.passed for run in runs)} of {len(runs)}", ""])
-    return table(["Scenario", "Flown, s", "Seeds that pass", "The others"], rows)
 
 
 def _fly_all(

@@ -43,6 +43,7 @@ SECTIONS: dict[str, Section] = {
     "frames": _section("frames"),
     "scan": _section("scan"),
     "snap": _section("snap"),
+    "flights": _section("flights", cores=2),  # The second is for the samplers.
     "cores": _section("cores", cores=2),
     "start-up": _section("start_up", cores=2),
     "growth": _section("growth"),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tools.pages import published, table
+from tools.pages import published_rows, table
 
 PAGE = "performance.md"
 _HEADING = ["Section", "Work", "Target", "Measured", "Holds"]
@@ -37,7 +37,7 @@ def figure(value: float) -> str:
 
 def overview(section: str, targets: Sequence[Target], order: Sequence[str]) -> str:
     """The published table with new rows for `section`. The others in `order` keep theirs."""
-    rows = [line[2:-2].split(" | ") for line in published(PAGE, "targets").splitlines()[2:]]
+    rows = published_rows(PAGE, "targets")
     by_section = {name: [row for row in rows if row[0] == f"`{name}`"] for name in order}
     by_section[section] = [
         [f"`{section}`", work, target, measured, "yes" if holds else "**no**"]
