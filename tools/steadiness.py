@@ -1,8 +1,8 @@
 """Flies every bundled scenario on seeds that nothing was tuned on, for docs/results.md.
 
 Run as `python -m tools.steadiness`. It takes hours, so it keeps each flight's summary in `--out`
-and goes on from those: empty that folder after a change. With scenario names, it rewrites only their
-rows. With another `--first-seed`, it only prints.
+and goes on from those: empty that folder after a change. With scenario names, it rewrites only
+their rows. With another `--first-seed`, it only prints.
 """
 
 import argparse
