@@ -9,4 +9,4 @@ from autonomy.compiled.decorators import (
     subroutine,
 )
 
-__all__ = ["entry", "exact_subroutine", "fast_kernel", "inlined", "kernel", "subroutine"]
+__all__ = ["entry", "exact_subroutine", "fast_kernel", "inlined", "kernel", "simd", "subroutine"]

@@ -1,3 +1,3 @@
 """Vectors, rotations, poses and camera models."""
 
-__all__ = ["cholesky", "geodesy", "lenses", "quat", "rays", "se2", "se3", "so3", "vec3"]
+__all__ = ["cholesky", "geodesy", "lenses", "pencil", "quat", "rays", "se2", "se3", "so3", "vec3"]

@@ -15,7 +15,6 @@ __all__ = [
     "renderer",
     "shutter",
     "sight",
-    "simd",
     "sky",
     "space",
     "textures",
