@@ -20,6 +20,8 @@ HUMMINGBIRD = VehicleSpec()
 WALL = {"centre": [2.1, 0, 5], "size": [0.2, 40, 10]}
 """Its face is at x = 2."""
 SHORT_SHIP = Ship(length=8, bulkheads=(3,))
+RUNAWAY_NS = 500 * 10**9
+"""No test means to fly so long, and the default `time_limit` would let it fly an hour."""
 
 scene_of = cache(build_world)
 
@@ -41,9 +43,12 @@ def on_mocap(mission, **overrides):
     return prepare("mocap-circle", basics | overrides)
 
 
-def finish(flight):
+def finish(flight, until=None):
+    """Fly to the end, or with no ending until `until(flight)`, which is asked once a second."""
     while not (ending := flight.step()):
-        pass
+        assert flight.observed_ns < RUNAWAY_NS, "the flight does not end"
+        if until and flight.observed_ns % 10**9 == 0 and until(flight):
+            break
     return ending, flight.log()
 
 

@@ -25,12 +25,16 @@ def two_rooms(door, closed=True):
     return {"type": "custom", "boxes": boxes, "daylight": "night"}
 
 
-def explore(world, after=(), overrides=None, **keys):
+def explore(world, after=(), overrides=None, until=None, **keys):
     step = {"explore": {"speed": 1.5, "yaw_rate_deg": 180, **keys}}
     flight = on_mocap(["takeoff", step, *after], world=world, **RIG | (overrides or {}))
-    ending, log = finish(flight)
+    ending, log = finish(flight, until)
     assert flight.vehicle.collisions == 0
     return ending, log
+
+
+def beyond(x):
+    return lambda flight: flight.vehicle.state[0] > x
 
 
 def said(log):
@@ -106,8 +110,8 @@ def test_with_its_camera_dead_it_stops_and_lands():
 
 def test_a_dropout_during_the_first_turn_is_waited_out():
     fault = {"sensor": "depth0", "kind": "blackout", "start": 4, "duration": 3}
-    _, log = explore(two_rooms(1.0), overrides={"faults": [fault]})
-    assert log.voxels.states(FAR_CORNER)[0] == FREE
+    _, log = explore(two_rooms(1.0), overrides={"faults": [fault]}, until=beyond(2.2))
+    assert log.truth.position[-1, 0] > 2.2 and said(log) == []
 
 
 def test_a_dodge_during_the_first_turn_does_not_end_the_exploration():
@@ -123,7 +127,7 @@ def test_a_second_step_takes_over_the_map_of_the_first():
     near, far = ({"min": [-1.5, -0.9, 0], "max": [x, 0.9, 2]} for x in (11, 18))
     second = {"explore": {"bounds": far, "speed": 1.5}}
     world = {"type": "custom", "boxes": hall, "daylight": "night"}
-    _, log = explore(world, after=[second], bounds=near)
+    _, log = explore(world, after=[second], bounds=near, until=beyond(13.1))
     assert log.truth.position[:, 0].max() > 13
 
 

@@ -185,11 +185,15 @@ def test_velocity_commands_do_not_carry_it_into_a_wall(commands):
     assert y - 0.9 < log.truth.position[:, 1].max() < y - 0.45
 
 
-def test_on_a_critical_battery_it_lands_where_it_is():
-    mission = ["takeoff", {"goto": {"position": [7, 0, 1.2], "speed": 0.4}}, "hover"]
-    battery = {"vehicle.battery": {"capacity_ah": 0.12, "charge": 0.55}}
+def test_on_a_critical_battery_it_gives_up_its_way_home_and_lands_where_it_is(monkeypatch):
+    # So small a pack would run out within 2 s of the true threshold.
+    monkeypatch.setattr("autonomy.mission.battery.CRITICAL_VOLTS", 3.715)
+    mission = ["takeoff", {"goto": {"position": [7, 0, 1.2]}}, "hover"]
+    battery = {"vehicle.battery": {"capacity_ah": 0.3, "charge": 0.29}}
     sensors = LASER | {"sensors.battery0": {"type": "battery"}}
     flight = on_mocap(mission, world=room(), **sensors, **battery)
-    _, log = finish(flight)
-    assert any("critical" in event.text for event in log.events)
+    ending, log = finish(flight)
+    plans = [event.text.split(": ")[-1] for event in log.events if event.source == "failsafe"]
+    assert plans == ["it flies home", "it lands"]
+    assert (ending.outcome, flight.vehicle.collisions) == ("low_battery", 0)
     assert log.truth.position[-1, 0] > 0.5 and log.truth.position[-1, 2] < 0.11

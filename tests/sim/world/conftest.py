@@ -1,22 +1,18 @@
-from functools import cache
-
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from sim.world.build import build_world
 from sim.world.spec import WorldSpec
+from tests.stage import scene_of
 
 
 @pytest.fixture(scope="session")
 def world():
     """Builds a world from its type, seed and keys, once."""
-
-    @cache
-    def build(kind, seed, **keys):
-        return build_world(TypeAdapter(WorldSpec).validate_python({"type": kind, **keys}), seed)
-
-    return lambda kind, seed=1, **keys: build(kind, seed, **keys)
+    adapter = TypeAdapter(WorldSpec)
+    return lambda kind, seed=1, **keys: scene_of(
+        adapter.validate_python({"type": kind, **keys}), seed
+    )
 
 
 @pytest.fixture(scope="session")
