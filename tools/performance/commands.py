@@ -1,6 +1,7 @@
 """Times the `quadloop` command as a user meets it: in a process of its own, by the wall clock."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,15 @@ from sim.cli.status import FAILED
 
 ROOT = Path(__file__).parents[2]
 CORES = sorted(os.sched_getaffinity(0))
+
+# It tells its own peak memory, as that from `wait4` is never less than this tool's.
+_MAIN = """
+from sim.cli import main
+try:
+    main()
+finally:
+    print(open("/proc/self/status").read())
+"""
 
 
 class Timing(NamedTuple):
@@ -35,7 +45,7 @@ def quadloop(
     # An installed package has its bytecode, even where this tool is told to write none.
     variables = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": _bytecode().name}
     variables = os.environ | variables | {"PYTHONPATH": str(install), **(environment or {})}
-    python = [sys.executable, "-P", "-c", "from sim.cli import main; main()"]
+    python = [sys.executable, "-P", "-c", _MAIN]
     began, flying_s, said = time.perf_counter(), None, ""
     with subprocess.Popen(
         [*launcher, *python, *arguments],
@@ -53,7 +63,8 @@ def quadloop(
     timed_out = process.returncode == FAILED and ": timeout (" in said
     if process.returncode and not timed_out:
         raise RuntimeError(f"quadloop {' '.join(map(str, arguments))} failed:\n{said}")
-    return Timing(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6, flying_s)
+    peak_mb = int(re.findall(r"VmHWM:\s*(\d+) kB", said)[-1]) * 1024 / 1e6
+    return Timing(seconds, usage.ru_utime + usage.ru_stime, peak_mb, flying_s)
 
 
 def warm_up(scenario: str) -> Timing:
