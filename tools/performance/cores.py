@@ -11,7 +11,7 @@ from tools.pages import table
 from tools.performance.commands import on_cores, quadloop, warm_up
 from tools.performance.targets import Findings, Target, at_least, figure
 
-CAMPAIGN, TRIALS = "mocap-circle", 24
+CAMPAIGN, TRIALS = "mocap-circle", 16
 FLIGHT = "first-flight"
 
 _WALL_TIME = {
