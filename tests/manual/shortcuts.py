@@ -32,6 +32,7 @@ APPENDED = {
 ONLY_IMPORTED = (
     "animation",
     "laser_logs",
+    "profiling",
     "validation.contact_sheets",
     "vocabulary",
 )

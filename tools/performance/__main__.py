@@ -39,11 +39,12 @@ def _table(name: str, module: str, function: str) -> Section:
 
 
 SECTIONS: dict[str, Section] = {
+    # First, as Linux counts this process's memory so far in each flight's peak.
+    "flights": _section("flights", cores=2),  # The second is for the samplers.
     "circle": _section("circle"),
     "frames": _section("frames"),
     "scan": _section("scan"),
     "snap": _section("snap"),
-    "flights": _section("flights", cores=2),  # The second is for the samplers.
     "cores": _section("cores", cores=2),
     "start-up": _section("start_up", cores=2),
     "growth": _section("growth"),
@@ -62,7 +63,7 @@ def main() -> None:
     chosen = parser.parse_args().only
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", OPENCV_FOR_THREADS_NUM="1")
     publish(PAGE, "machine", _machine())
-    for name in chosen:
+    for name in sorted(set(chosen), key=names.index):
         tables, targets = SECTIONS[name]()
         for place, text in tables.items():
             publish(PAGE, place, text)

@@ -1,6 +1,7 @@
 """What ten times the duration costs a flight, and what ten times the trees cost a frame."""
 
 import json
+import math
 import tempfile
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ _MISSION = [{"takeoff": {"height": 1.2}}, {"circle": {"radius": 0.9, "speed": 1.
 
 class _Cost(NamedTuple):
     flown_s: float
-    command_s: float
+    after_start_s: float
     peak_mb: float
 
 
@@ -35,15 +36,11 @@ def _duration() -> tuple[str, list[Target]]:
     rows, times, memories = [], [], []
     for scenario, seconds in FLIGHTS.items():
         warm_up(scenario)
-        blink, short, long = (_fly(scenario, limit) for limit in (1.0, seconds, 10 * seconds))
-        rows += [[f"`{scenario}`", *map(figure, cost)] for cost in (blink, short, long)]
-        short_pace, long_pace = (
-            (cost.command_s - blink.command_s) / (cost.flown_s - blink.flown_s)
-            for cost in (short, long)
-        )
-        times.append(10 * long_pace / short_pace)
+        short, long = _fly(scenario, seconds), _fly(scenario, 10 * seconds)
+        rows += [[f"`{scenario}`", *map(figure, cost)] for cost in (short, long)]
+        times.append(long.after_start_s / short.after_start_s)
         memories.append(long.peak_mb / short.peak_mb)
-    return table(["Sensors of", "Flown, s", "Command, s", "Peak memory, MB"], rows), [
+    return table(["Sensors of", "Flown, s", "After start-up, s", "Peak memory, MB"], rows), [
         under("Time at ten times the duration, less start-up, at worst", max(times), 12),
         under("Memory at ten times the duration, at worst", max(memories), 1.25),
     ]
@@ -53,7 +50,8 @@ def _fly(scenario: str, seconds: float) -> _Cost:
     keys = [f"--set=mission={json.dumps(_MISSION)}", f"--set=time_limit={seconds}"]
     with tempfile.TemporaryDirectory() as out:
         timing = quadloop("run", scenario, "--out", out, *keys)
-        return _Cost(read_summary(out).sim_time_s, timing.seconds, timing.peak_mb)
+        after_start_s = timing.seconds - (timing.flying_s or math.nan)
+        return _Cost(read_summary(out).sim_time_s, after_start_s, timing.peak_mb)
 
 
 def _trees() -> tuple[str, Target]:
