@@ -36,7 +36,7 @@ ONLY_IMPORTED = (
     "validation.contact_sheets",
     "vocabulary",
 )
-"""Tools that take minutes or hours, and cannot be told to do less."""
+"""Tools that take minutes or hours, or need an idle machine."""
 
 NOT_RUN = ("pip install ", "uv sync ", "sudo apt-get install ", ".ci/run")
 """The starts of commands that install something, or that run these very tests."""
