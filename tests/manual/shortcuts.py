@@ -33,6 +33,7 @@ ONLY_IMPORTED = (
     "animation",
     "laser_logs",
     "profiling",
+    "steadiness",
     "validation.contact_sheets",
     "vocabulary",
 )
