@@ -12,7 +12,7 @@ from tools.performance.commands import on_cores, quadloop, warm_up
 from tools.performance.targets import Findings, Target, at_least, figure
 
 CAMPAIGN, TRIALS = "mocap-circle", 16
-FLIGHT = "first-flight"
+FLIGHT, REPEATS = "first-flight", 3
 
 _WALL_TIME = {
     SUMMARY_FILE: re.compile(rb'"wall_time_s": [^,]*'),
@@ -23,11 +23,15 @@ _WALL_TIME = {
 def measure() -> Findings:
     warm_up(CAMPAIGN), warm_up(FLIGHT)
     (whole_1, trial_1), (whole_2, trial_2) = _campaign(workers=1), _campaign(workers=2)
-    (flight_1, files_1), (flight_2, files_2) = _flight(cores=1), _flight(cores=2)
+    turns = [(_flight(cores=1), _flight(cores=2)) for _ in range(REPEATS)]
+    (flight_1, files_1), (flight_2, files_2) = (
+        sorted(flights, key=lambda flight: flight[0])[REPEATS // 2]
+        for flights in zip(*turns, strict=True)
+    )
     pairs = {
         f"A campaign of {TRIALS} trials of `{CAMPAIGN}`": (whole_1, whole_2),
         "Each trial, once the workers have started": (trial_1, trial_2),
-        f"Flying `{FLIGHT}`": (flight_1, flight_2),
+        f"Flying `{FLIGHT}`, the median of {REPEATS}": (flight_1, flight_2),
     }
     rows = [[name, figure(a), figure(b), f"{a / b:.2f}×"] for name, (a, b) in pairs.items()]
     names = files_1.keys() | files_2.keys()
