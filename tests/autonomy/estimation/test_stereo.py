@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from autonomy.calibration import Calibration, CameraCalibration, ImuCalibration, Start
-from autonomy.estimation import ESTIMATORS, Kind
+from autonomy.estimation.catalogue import ESTIMATORS, Kind
 from autonomy.estimation.fisheye_stereo.stereo_rig import StereoRig
 from autonomy.estimation.fused import FusedEstimator
 from autonomy.estimation.stereo import keyframe, source
