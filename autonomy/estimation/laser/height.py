@@ -25,7 +25,7 @@ MIN_UPRIGHT = 0.7
 UNEVENNESS = 0.003
 """m. The σ of a surface about its level."""
 CEILING_WALK = 0.004
-"""m/√s. Ducts and the undersides of stairs are not level, so they yield to what is below."""
+"""m/√s. Ceilings are less even than floors, so they yield to what is below."""
 BAROMETER_SIGMA = 0.3
 """m."""
 BAROMETER_WALK = 0.06
@@ -58,7 +58,8 @@ class HeightSource:
         self._mounts = lasers | altimeters | dict(list(barometers.items())[:1])
         self.sensors = tuple(self._mounts)
         self._fallback = "the barometer" if barometers else "the IMU"
-        below, above = Surfaces("below", ground_walk), Surfaces("above", CEILING_WALK)
+        below = Surfaces("below", ground_walk)
+        above = Surfaces("above", CEILING_WALK, may_slope=True)
         self._beams = {name: (Beam(below), Beam(above)) for name in lasers | altimeters}
         self._gauges = {name: mounting.NoiseGauge() for name in lasers}
         self._storeys = Storeys()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autonomy.arrays import Floats
-from autonomy.estimation.belief import POSE, Belief, Landmark, Measurement
+from autonomy.estimation.belief import POSE, Belief, Doubt, Landmark, Measurement
 from autonomy.estimation.filter import FusionFilter
 from autonomy.estimation.unscented import POSITION
 from autonomy.messages import NS_PER_S
@@ -33,6 +33,12 @@ MAX_SURFACES = 8
 """So many are remembered, besides the floors of storeys. The one longest unseen makes way."""
 PATCH = 1.0
 """m. A surface is looked for in the squares of this size where it was seen, and those around."""
+LEVEL_SPAN, LEVEL_WITHIN = 2.0, 0.03
+"""m. A surface has proved level once it has kept its height to the second over the first, which
+is more than the width of a stair."""
+SLOPE_DOUBT = 2.0
+"""Until then, the height of one that may slope gains so much σ for each metre that the beam moves.
+That is several times a stair's slope, since a slope adds up from reading to reading."""
 
 
 class Reading(NamedTuple):
@@ -44,6 +50,17 @@ class Reading(NamedTuple):
     y: float
     """Where the beam met it."""
     is_above: bool
+
+
+@dataclass
+class Probation:
+    """Of a surface that may slope."""
+
+    spot: tuple[float, float]
+    """Where the beam last met it."""
+    since: tuple[float, float]
+    height: float
+    """The z that it has kept since the beam was there."""
 
 
 @dataclass(eq=False)
@@ -58,11 +75,18 @@ class Surface:
     span: float = 0.0
     """The farthest that it has been seen from where it was found, m."""
     patches: set[tuple[int, int]] = field(default_factory=set)
+    probation: Probation | None = None
 
     def note(self, reading: Reading, belief: Belief) -> None:
         self.height, self.seen_ns = float(belief.value(self.block)[0]), reading.stamp_ns
         self.span = max(self.span, math.dist(self.found_at, (reading.x, reading.y)))
         self.patches.add(_patch(reading))
+        if trial := self.probation:
+            trial.spot, height = (reading.x, reading.y), belief.mean[HEIGHT] + reading.offset
+            if abs(height - trial.height) > LEVEL_WITHIN:
+                trial.since, trial.height = trial.spot, height
+            elif math.dist(trial.since, trial.spot) >= LEVEL_SPAN:
+                self.probation = None
 
     def is_near(self, reading: Reading) -> bool:
         column, row = _patch(reading)
@@ -72,10 +96,10 @@ class Surface:
 class Surfaces:
     """Those remembered on one side of the vehicle."""
 
-    def __init__(self, side: str, walk: float) -> None:
+    def __init__(self, side: str, walk: float, *, may_slope: bool = False) -> None:
         """`walk` is how fast the filter comes to doubt a surface's height, in m/√s."""
         self.known: list[Surface] = []
-        self._side, self._walk = side, walk
+        self._side, self._walk, self._may_slope = side, walk, may_slope
 
     def recall(self, reading: Reading, belief: Belief, but: Surface | None) -> Surface | None:
         """The surface that a reading is of: a floor if one fits, or else the best fit nearby."""
@@ -99,9 +123,12 @@ class Surfaces:
         fusion.add(
             Landmark(stamp_ns, NAME, block, HEIGHT, reading.offset, reading.sigma, self._walk)
         )
-        self.known.append(Surface(block, math.nan, stamp_ns, (reading.x, reading.y)))
-        self.known[-1].note(reading, fusion.at(stamp_ns))
-        return self.known[-1]
+        spot, belief = (reading.x, reading.y), fusion.at(stamp_ns)
+        self.known.append(surface := Surface(block, math.nan, stamp_ns, spot))
+        surface.note(reading, belief)
+        if self._may_slope:
+            surface.probation = Probation(spot, spot, surface.height)
+        return surface
 
 
 class Beam:
@@ -157,6 +184,10 @@ class Beam:
         self, surface: Surface, reading: Reading, belief: Belief, fusion: FusionFilter
     ) -> None:
         """An offset that has built up is drawn in softly, so that the estimate makes no step."""
+        if surface.probation:
+            moved = math.dist(surface.probation.spot, (reading.x, reading.y))
+            doubt = np.array([[(SLOPE_DOUBT * moved) ** 2]])
+            fusion.add(Doubt(reading.stamp_ns, NAME, surface.block, doubt))
         miss, sigma = _innovation(surface, reading, belief)
         self._allowance = min(self._allowance, max(abs(miss) - sigma, 0.0))
         held_back = (sigma**2 - reading.sigma**2) * (abs(miss) / MAX_CORRECTION - 1)

@@ -30,12 +30,13 @@ def walls(length, width):
     ]
 
 
-def fly_to(*points):
-    return {"waypoints": {"points": list(points), "speed": 1.5}}
+def fly_to(*points, speed=1.5):
+    return {"waypoints": {"points": list(points), "speed": speed}}
 
 
 TABLE = {"centre": [1.5, 0, 0.35], "size": [1.2, 1.2, 0.7]}
 GALLERY = {"centre": [-3.5, 0, 2.5], "size": [5, 6, 0.2]}
+ROOF = {"centre": [0, 0, 3.1], "size": [12, 6, 0.2]}
 WALKER = {"path": [[-0.5, 1.2], [4, 1.2]], "speed": 0.7}
 FLIGHTS = {
     "hall": (
@@ -43,6 +44,10 @@ FLIGHTS = {
         [fly_to([3, 0, 1.4]), fly_to([0, 0, 1.4], [0, 0, 3.6]), fly_to([-4.5, 0, 3.6])],
     ),
     "corridor": ({"boxes": walls(200, 2.4)}, [fly_to([5, 0, 1.2])]),
+    "room": (
+        {"boxes": [*walls(12, 6), ROOF]},
+        [fly_to([0.6, 0, 1.2], speed=0.12), fly_to([3.5, 0, 1.2]), {"hover": {"duration": 5}}],
+    ),
 }
 
 
@@ -115,6 +120,39 @@ def test_the_barometer_bridges_a_gap_and_the_floor_takes_back_its_error():
     assert "height rests on the barometer" in flown.events[0]
     assert 0.03 < np.abs(flown.errors[:, 2]).max() < 0.6
     assert abs(flown.errors[-1, 2]) < 0.02
+
+
+def without_floor(m, first_s, last_s):
+    if isinstance(m, LaserScan) and first_s < m.stamp_ns / 1e9 < last_s:
+        return m._replace(down=m.down + np.inf)
+    return None if isinstance(m, Range) else m
+
+
+def test_creeping_under_a_stair_is_not_taken_for_sinking(monkeypatch):
+    truth = recording("room")[2]
+
+    def under_a_stair(m):
+        if isinstance(m, LaserScan):
+            x = np.interp(m.stamp_ns, truth.stamps_ns, truth.position[:, 0])
+            m = m._replace(up=m.up + 0.6 * x)
+        return without_floor(m, 6, 8)
+
+    def error():
+        return np.abs(replay("room", under_a_stair, until=8).errors[:, 2]).max()
+
+    assert error() < 0.04
+    monkeypatch.setattr(surfaces, "SLOPE_DOUBT", 0.0)
+    assert error() > 0.08
+
+
+def test_a_ceiling_that_has_proved_level_holds_the_height_alone(monkeypatch):
+    def flown():
+        return replay("room", lambda m: without_floor(m, 13, 20))
+
+    proved = flown()
+    assert np.abs(proved.errors[:, 2]).max() < 0.03
+    monkeypatch.setattr(surfaces, "LEVEL_SPAN", np.inf)
+    assert flown().sigmas[-1, 2] > 2 * proved.sigmas[-1, 2]
 
 
 def test_it_rejoins_after_a_blackout():
