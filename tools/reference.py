@@ -15,6 +15,7 @@ from autonomy.estimation import ESTIMATORS
 from autonomy.mission.steps import STEPS
 from sim.campaign.vary import Variation
 from sim.evaluation.metrics import METRICS
+from sim.scenario.meanings import meanings
 from sim.scenario.schema import Check, Fault, Scenario
 from sim.scenario.stack import CorrectionsSpec, MeasurementSpec, StackSpec
 from sim.sensors.fault_spec import READINGS
@@ -114,11 +115,9 @@ def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
 
 
 def _meaning(model: type[BaseModel], name: str) -> str:
-    """A field that only changes a default keeps its parent's words."""
-    if model is Scenario and name in SECTIONS and not model.model_fields[name].description:
+    if model is Scenario and name in SECTIONS and name not in meanings(model):
         return inspect.cleandoc(SECTIONS[name].__doc__ or "")
-    fields = [getattr(parent, "model_fields", {}).get(name) for parent in model.__mro__]
-    return next((" ".join(f.description.split()) for f in fields if f and f.description), "")
+    return " ".join(meanings(model).get(name, "").split())
 
 
 def _default(model: type[BaseModel], name: str, field: FieldInfo) -> str:

@@ -4,12 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
+from pydantic.json_schema import models_json_schema
+
 from autonomy.mission.steps import STEPS, Step
 from autonomy.settings import Settings, unknown
 from sim.errors import InputError
 from sim.evaluation.metrics import METRICS
 from sim.formats.writing import whole, writing
 from sim.scenario.library import bundled, find
+from sim.scenario.meanings import SchemaWithMeanings
 from sim.scenario.schema import Scenario
 from sim.vehicle.spec import PRESETS
 
@@ -41,10 +44,11 @@ def copy_scenario(name: str, out: str | Path) -> None:
 
 def scenario_schema() -> Json:
     """Of a file as it is written. It requires no key, since `extends` may give any."""
-    from pydantic.json_schema import models_json_schema
-
     models: list[type[Settings]] = [Scenario, *STEPS.values()]
-    parts = _relaxed(models_json_schema([(model, "validation") for model in models])[1]["$defs"])
+    _, schema = models_json_schema(
+        [(model, "validation") for model in models], schema_generator=SchemaWithMeanings
+    )
+    parts = _relaxed(schema["$defs"])
     for name, keys in _SWITCHES.items():
         for key in keys:
             _allow(parts[name]["properties"], key, {"type": "boolean"})

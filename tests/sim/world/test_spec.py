@@ -5,6 +5,7 @@ import pytest
 import yaml
 from pydantic import TypeAdapter, ValidationError
 
+from sim.scenario.meanings import meanings
 from sim.world import spec
 from sim.world.build import build_world
 from sim.world.materials import FINISHES
@@ -45,8 +46,8 @@ def test_every_material_that_can_be_named_exists():
 def test_every_key_and_material_is_documented():
     manual = "".join((ROOT / "docs" / page).read_text() for page in ("worlds.md", "own-files.md"))
     for model in MODELS:
-        for name, field in model.model_fields.items():
-            assert field.description or name == "type"
+        for name in model.model_fields:
+            assert name in meanings(model) or name == "type"
             assert f"`{name}`" in manual
     assert all(f"`{name}`" in manual for name in get_args(spec.MaterialName))
 
