@@ -5,13 +5,12 @@ Run as `python -m tools.performance [--only SECTION...]`.
 
 import argparse
 import os
-import platform
 from collections.abc import Callable
 from importlib import import_module
-from pathlib import Path
 
 from tools.pages import publish
-from tools.performance.commands import CORES, on_cores
+from tools.performance.commands import on_cores
+from tools.performance.machine import machines
 from tools.performance.targets import PAGE, Findings, overview
 
 Section = Callable[[], Findings]
@@ -62,23 +61,13 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     chosen = parser.parse_args().only
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", OPENCV_FOR_THREADS_NUM="1")
-    publish(PAGE, "machine", _machine())
     for name in sorted(set(chosen), key=names.index):
         tables, targets = SECTIONS[name]()
         for place, text in tables.items():
             publish(PAGE, place, text)
+        publish(PAGE, "machines", machines(name, names))
         if targets:
             publish(PAGE, "targets", overview(name, targets, names))
-
-
-def _machine() -> str:
-    lines = Path("/proc/cpuinfo").read_text().splitlines()
-    models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    memory_gb = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
-    return (
-        f"{len(CORES)} cores of {next(models, platform.processor())} ({platform.machine()}), "
-        f"{memory_gb:.0f} GB, no GPU, Python {platform.python_version()}."
-    )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """How long the command takes to answer, to start a flight, and to fly for the first time ever."""
 
+import compileall
 import os
 import shutil
 import statistics
@@ -80,6 +81,7 @@ def _read_only_install() -> Iterator[Path]:
             shutil.copytree(
                 ROOT / part, Path(folder, part), ignore=shutil.ignore_patterns("__pycache__")
             )
+        compileall.compile_dir(folder, quiet=1)  # As pip does when it installs.
         subprocess.run(["chmod", "-R", "a-w", folder], check=True)
         try:
             yield Path(folder)
