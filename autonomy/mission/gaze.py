@@ -22,6 +22,8 @@ GLANCE_OVERLAP = math.radians(15.0)
 MAX_GLANCE = math.radians(65.0)
 WATCHED_RANGE, WATCHING_ROOM = 3.0, math.radians(35.0)
 """The people within so many metres are kept so far inside the view, or else the nearest is."""
+PRESSING_RANGE, PRESSING_SPEED = 1.3, 0.3
+"""One of them presses if they are within so many metres, or come nearer at so many m/s."""
 WARY_NS, CRABBING_WARY_NS = 20_000_000_000, 1_500_000_000
 """It glances for so long after it last saw somebody."""
 
@@ -42,6 +44,7 @@ class Gaze:
         """The heading that would face the middle of the people that it watches."""
         self._spread = 0.0
         """The angle from there to the outermost."""
+        self._is_pressed = False
 
     def rate(self, now_ns: int, yaw: float) -> float:
         """The yaw rate to command."""
@@ -56,10 +59,14 @@ class Gaze:
         heading += math.copysign(glance, math.sin(math.tau * now_ns / NS_PER_S / GLANCE_PERIOD_S))
         if self._watched is None:
             return rate_towards(math.remainder(heading - yaw, math.tau), self._yaw_rate)
-        # Both are counted from the people, so that the blind sector does not pass over them.
-        wanted, now = (math.remainder(angle - self._watched, math.tau) for angle in (heading, yaw))
         most = self._sight.half_width - WATCHING_ROOM - self._spread
-        return rate_towards(min(max(wanted, -most), most) - now, self._yaw_rate)
+        aside = math.remainder(heading - self._watched, math.tau)
+        heading = self._watched + min(max(aside, -most), most)
+        # The blind sector does not pass over what both are counted from. Unless the people press,
+        # that is the way: they are tracked on unseen, and somebody new may come round a corner.
+        kept = self._watched if self._is_pressed else self._heading
+        wanted, now = (math.remainder(angle - kept, math.tau) for angle in (heading, yaw))
+        return rate_towards(wanted - now, self._yaw_rate)
 
     def follow(self, stretch: Stretch, yaw: float) -> float:
         """Face along the curve. Returns the share of its speed that the present heading allows."""
@@ -74,12 +81,14 @@ class Gaze:
         outside = abs(math.remainder(self._heading - yaw, math.tau)) - self._sight.half_width
         return min(max(1 - (outside + self._spare) / TURNING_ROOM, 0.0), 1.0)
 
-    def notice(self, now_ns: int, offsets: Floats) -> None:
-        """Of the people about, (k, 2) from the vehicle."""
+    def notice(self, now_ns: int, offsets: Floats, velocities: Floats) -> None:
+        """Of the people about: (k, 2) from the vehicle, and (k, 2) their own."""
         self._watched = None
         if len(offsets):
             self._wary_until_ns = now_ns + (CRABBING_WARY_NS if self.crabs else WARY_NS)
         ranges, bearings = np.hypot(*offsets.T), np.arctan2(offsets[:, 1], offsets[:, 0])
+        closing = -(offsets * velocities).sum(axis=1) > PRESSING_SPEED * ranges
+        self._is_pressed = bool((ranges < np.where(closing, WATCHED_RANGE, PRESSING_RANGE)).any())
         if len(near := np.sort(bearings[ranges < WATCHED_RANGE])):
             gaps = np.diff(near, append=near[0] + math.tau)
             middle = near[gaps.argmax()] + gaps.max() / 2 - math.pi

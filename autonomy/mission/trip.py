@@ -133,7 +133,7 @@ class Trip:
     def _watch(self, now_ns: int) -> None:
         movers = self._around.movers(now_ns, self.reference[0, 2])
         silent_ns = now_ns - self._around.sight.heard_ns
-        self._gaze.notice(now_ns, movers[:, :2] - self.reference[0, :2])
+        self._gaze.notice(now_ns, movers[:, :2] - self.reference[0, :2], movers[:, 2:4])
         if (now_ns - self._began_ns) / NS_PER_S > self._step.timeout:
             self.give_up(f"it was not reached in {self._step.timeout:g} s")
         if silent_ns > MAX_SILENT_NS:
