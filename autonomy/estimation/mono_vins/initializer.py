@@ -33,6 +33,9 @@ MAX_OUTLIER_SHARE = 0.35
 MAX_IMU_MISFIT = 3.0
 """The mean squared residual, in σ²."""
 ITERATIONS = 12
+ROUNDS = 3
+"""Of the linear solve and the window. Rotations that are 2° off can shrink the linear solution
+eightfold. The window mends those quickly but the scale slowly, so the next round takes its."""
 
 STILL_S = 0.75
 STILL_MOTION = 2.0
@@ -84,9 +87,7 @@ class Initializer:
             raise NotYet("too few frames have features in common")
         if may_rest and (still := self._still_frames(frames)) and self._is_steady(still):
             return Found(self._at_rest(still, anchor), None)
-        linear = self._solve_linear(frames)
-        window = self._window(frames, self._vague(frames[0], linear.at(0)), linear)
-        self._require_fit(window)
+        window, linear = self._fitted(frames)
         self._require_certainty(window)
         # Once more in the world's frame, and with the readings integrated at the bias now known.
         frame_change = anchor(frames[0].stamp_ns, window.motions.at(0))
@@ -105,13 +106,22 @@ class Initializer:
         self._require_fit(window)
         return Found(window, None)
 
-    def _solve_linear(self, frames: Sequence[Frame]) -> Motion:
-        """The states in a level frame."""
-        rays, seen = ray_table(frames)
+    def _fitted(self, frames: Sequence[Frame]) -> tuple[Window, Motion]:
+        """A window that fits, and the linear solution that it began from."""
         links = self._links(frames, np.zeros(6))
-        R, gyro_bias = estimate_rotations(rays, seen, links, self._rig, self._bias_sigma[0])
+        R, gyro_bias = estimate_rotations(*ray_table(frames), links, self._rig, self._bias_sigma[0])
+        for _ in range(ROUNDS):
+            linear = self._solve_linear(frames, R, gyro_bias)
+            window = self._window(frames, self._vague(frames[0], linear.at(0)), linear)
+            if self._fits(window):
+                return window, linear
+            R, gyro_bias = window.motions.R[0].T @ window.motions.R, window.motions.bias[0, :3]
+        raise NotYet("the camera and the IMU disagree")
+
+    def _solve_linear(self, frames: Sequence[Frame], R: Floats, gyro_bias: Floats) -> Motion:
+        """The states in a level frame, given each frame's rotation to the first."""
         bias = np.append(gyro_bias, vec3.ZERO)
-        linear = solve_linear(rays, seen, R, self._links(frames, bias), self._rig)
+        linear = solve_linear(*ray_table(frames), R, self._links(frames, bias), self._rig)
         if linear is None:
             raise NotYet("there is too little parallax")
         if not linear.scale_sigma < MAX_LINEAR_SCALE_SIGMA or linear.in_front < MIN_IN_FRONT:
@@ -177,13 +187,17 @@ class Initializer:
         return Motion(*map(np.array, zip(*states, strict=True)))
 
     def _require_fit(self, window: Window) -> None:
+        if not self._fits(window):
+            raise NotYet("the camera and the IMU disagree")
+
+    def _fits(self, window: Window) -> bool:
+        """Solve it, and drop its outliers."""
         count = int((window.landmarks.seen.sum(axis=0) > 1).sum())
         fit = window.solve(ITERATIONS)
         if (dropped := window.drop_outliers(fit)).any():
             fit = window.solve(ITERATIONS)
             window.drop_outliers(fit)
-        if dropped.sum() > MAX_OUTLIER_SHARE * count or not fits_the_imu(fit):
-            raise NotYet("the camera and the IMU disagree")
+        return bool(dropped.sum() <= MAX_OUTLIER_SHARE * count) and fits_the_imu(fit)
 
     def _require_certainty(self, window: Window) -> None:
         size = np.zeros((len(window), STATE))
