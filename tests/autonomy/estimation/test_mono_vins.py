@@ -6,12 +6,13 @@ from numpy.testing import assert_allclose
 
 from autonomy.calibration import Calibration, FeatureCalibration, ImuCalibration, Start
 from autonomy.estimation import ESTIMATORS, UnsuitableSensors
-from autonomy.estimation.mono_vins import linear, sliding, visual
+from autonomy.estimation.mono_vins import initializer, linear, sliding, visual
 from autonomy.estimation.mono_vins.frames import frame_of
 from autonomy.estimation.mono_vins.landmarks import moved
 from autonomy.geometry import quat, se3, so3
 from autonomy.geometry.lenses import Equidistant
 from autonomy.messages import Features, Imu
+from tests.stage import finish, prepare
 
 LENS = Equidistant(width=376, height=240, fx=116, fy=116, cx=187.5, cy=119.5)
 T_BODY_CAM = se3.pose(np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.array([0.1, 0.02, -0.03]))
@@ -152,6 +153,15 @@ def test_noise_does_not_shrink_the_linear_solution(guarded, monkeypatch):
     size = np.linalg.norm(solutions[-1].p[-1] - solutions[-1].p[0])
     true_size = np.linalg.norm(swaying(1.4)[1] - swaying(0)[1])
     assert (abs(size / true_size - 1) < 0.15) == guarded
+
+
+@pytest.mark.parametrize("repeated", [True, False])
+def test_a_second_round_mends_a_solution_that_poor_rotations_have_shrunk(repeated, monkeypatch):
+    """On this path it moves sideways, which passes for a turn."""
+    if not repeated:
+        monkeypatch.setattr(initializer, "ROUNDS", 1)
+    _, log = finish(prepare("vins-init", {}, 108), lambda flight: flight.observed_ns >= 2e9)
+    assert any("disagree" in event.text for event in log.events) != repeated
 
 
 def test_it_starts_at_rest_and_stays_there():
