@@ -31,7 +31,8 @@ def meanings(model: type) -> dict[str, str]:
 
 class SchemaWithMeanings(GenerateJsonSchema):
     def model_schema(self, schema: ModelSchema) -> JsonSchemaValue:
-        made, words = super().model_schema(schema), meanings(schema["cls"])
+        model: type = schema["cls"]
+        made, words = super().model_schema(schema), meanings(model)
         for key, part in made.get("properties", {}).items():
             if key in words:
                 part["description"] = words[key]
