@@ -24,4 +24,4 @@ mission:
 checks:
   distance_m: {min: 1000}
   position_error_mean_m: {max: 15}
-  attitude_error_rms_deg: {max: 1.2}
+  attitude_error_rms_deg: {max: 0.8}

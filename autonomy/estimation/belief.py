@@ -220,12 +220,13 @@ class Parameter(NamedTuple):
     name: str
     value: tuple[float, ...]
     sigma: float
-    walk: float
-    """Its random walk, per √s."""
+    walk: float | tuple[float, ...]
+    """The random walk of all its numbers, or of each, per √s."""
 
     def apply(self, belief: Belief) -> Belief:
         size = len(self.value)
-        layout, kept = _replace_block(belief.layout, Block(self.name, (self.walk**2,) * size))
+        walks = self.walk if isinstance(self.walk, tuple) else (self.walk,) * size
+        layout, kept = _replace_block(belief.layout, Block(self.name, tuple(w**2 for w in walks)))
         covariance = np.pad(belief.covariance[np.ix_(kept, kept)], (0, size))
         covariance[-size:, -size:] = self.sigma**2 * np.eye(size)
         return Belief(belief.stamp_ns, np.append(belief.mean[kept], self.value), covariance, layout)

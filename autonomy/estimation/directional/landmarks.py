@@ -19,8 +19,8 @@ NAME = "landmarks"
 COUNT = 12
 SIZE = 6
 """Each is the place from which it was first seen, two angles from that ray, and 1 / range."""
-RAY_SIGMA = 1.6
-"""px. It covers a track's creep."""
+RAY_SIGMA, CREEP = 0.8, 0.7
+"""px, of a ray; and px/√s, by which its track walks away from the point that it began on."""
 FIRST_NEARNESS, FIRST_SIGMA, SPREAD = 0.1, 0.15, 1.5
 """1/m. The σ is at least `SPREAD` times the rms nearness of the others, which suits a room too."""
 SUPPORT, RESCUE = 1.0, 3.0
@@ -106,8 +106,10 @@ class Landmarks:
         if not chosen:
             return
         if not self._has_block:
+            creep = CREEP * tracks.lens.pixel_angle
+            walks = (0.0, 0.0, 0.0, creep, creep, 0.0) * COUNT
             self._has_block = fusion.add(
-                Parameter(stamp_ns, SOURCE, NAME, (0.0,) * COUNT * SIZE, 1.0, 0.0)
+                Parameter(stamp_ns, SOURCE, NAME, (0.0,) * COUNT * SIZE, 1.0, walks)
             )
         belief, slots = fusion.at(stamp_ns), free[: len(chosen)]
         (R,), _ = camera_poses(belief.value(POSE)[None], belief.value(TWIST)[None], self._T_imu_cam)

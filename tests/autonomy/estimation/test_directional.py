@@ -1,12 +1,18 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import sim
-from autonomy.estimation.directional.constraint import solve
+from autonomy.estimation.belief import Belief, Parameter, inertial_layout
+from autonomy.estimation.directional.constraint import NAME, TWIST, solve
+from autonomy.estimation.directional.landmarks import COUNT, Landmarks
+from autonomy.estimation.filter import FusionFilter
 from autonomy.geometry import se3, so3
 from autonomy.geometry.rays import lengths
+from autonomy.geometry.vec3 import GRAVITY
+from autonomy.messages import Imu
 from sim.errors import InputError
 from sim.evaluation.metrics import measure
 from tests.stage import finish, prepare
@@ -60,6 +66,34 @@ def test_the_covariance_of_the_turn_matches_its_scatter():
         e @ np.linalg.solve(v.covariance[:3, :3], e) for e, v in zip(errors, views, strict=True)
     ]
     assert 1.5 < np.mean(nees) < 6
+
+
+def heading_in_sigmas(rng, seconds=20, dt=0.2, gyro_noise=1e-3):
+    """The error of a filter that stands still, among far corners whose tracks creep."""
+
+    def imu(stamp_ns):
+        gyro = rng.normal(0, gyro_noise / math.sqrt(dt), 3)
+        return Imu(sensor="imu0", stamp_ns=stamp_ns, gyro=gyro, accel=np.array([0, 0, GRAVITY]))
+
+    layout = inertial_layout(gyro_noise, 1e-3, 0, 0)
+    fusion = FusionFilter(Belief(0, np.zeros(15), 1e-10 * np.eye(15), layout), imu(0))
+    fusion.add(Parameter(0, NAME, TWIST, (0.0,) * 3, 1e-5, 0.0))
+    tracks = SimpleNamespace(ids=np.arange(COUNT), lens=SimpleNamespace(pixel_angle=PIXEL))
+    rays = rng.uniform((1, -0.5, -0.4), (1, 0.5, 0.4), (COUNT, 3))
+    landmarks = Landmarks(tracks, np.eye(4))
+    for stamp_ns in range(round(dt * 1e9), seconds * 10**9, round(dt * 1e9)):
+        rays += rng.normal(0, 0.7 * PIXEL * math.sqrt(dt), rays.shape)
+        tracks.rays = rays / lengths(rays)[:, None]
+        fusion.add_imu(imu(stamp_ns))
+        if seen := landmarks.measurement(fusion.newest()):
+            fusion.add(seen)
+        landmarks.replenish(stamp_ns, fusion)
+    return fusion.newest().mean[2] / fusion.newest().sigma("pose")[2]
+
+
+def test_creeping_landmarks_do_not_make_it_sure_of_a_wrong_heading():
+    rng = np.random.default_rng(0)
+    assert 0.3 < np.mean([heading_in_sigmas(rng) ** 2 for _ in range(12)]) < 5
 
 
 @pytest.mark.slow
