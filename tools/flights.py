@@ -1,13 +1,13 @@
 """Flies bundled scenarios on several seeds, and sets their checks in a table."""
 
 import statistics
-import tempfile
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
 import sim
+from sim.running import fly_trial
 from tools.pages import table
 
 SEEDS = range(1, 11)
@@ -69,8 +69,7 @@ def flights_table(pool: Executor, names: list[str], seeds: range | None = None) 
 
 
 def fly(name: str, overrides: dict[str, Any], seed: int) -> sim.Summary:
-    with tempfile.TemporaryDirectory() as folder:
-        summary = sim.run(name, folder, seed=seed, overrides=overrides)
+    summary = fly_trial(sim.load_scenario(name, overrides, seed), name, with_curves=False)
     values = ", ".join(f"{key} {check.value}" for key, check in summary.checks.items())
     print(f"{name} {seed}: {summary.outcome}, {values}", flush=True)
     return summary

@@ -21,7 +21,7 @@ FIRST_SEED = 101
 SHORT_SEEDS, LONG_SEEDS = 20, 4
 SHORT_S = 60.0
 """A flight is short if it takes less simulated time than this."""
-_HEADING = ["Scenario", "Flown, s", "Seeds that pass", "The others"]
+_HEADING = ["Scenario", "Flown, s", "× real time", "Seeds that pass", "The others"]
 
 
 def main() -> None:
@@ -52,6 +52,7 @@ def _row(name: str, runs: list[sim.Summary]) -> list[str]:
     return [
         f"`{name}`",
         f"{_duration_s(runs):.0f}",
+        f"{statistics.median(run.sim_time_s / run.wall_time_s for run in runs):.1f}",
         f"{sum(run.passed for run in runs)} of {len(runs)}",
         "; ".join(f"{run.seed}: {_failure(run)}" for run in runs if not run.passed),
     ]
