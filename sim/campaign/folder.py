@@ -134,7 +134,6 @@ class CampaignFolder(OutputFolder):
         check_version(self._journal, stored.get("format_version"), _FORMAT_VERSION)
         differences = {
             "seed": "holds a different campaign, with seed {}, not {}",
-            "quadloop": "holds a campaign flown by other code, quadloop {}, not {}",
             "fingerprint": "holds a different campaign: its scenario or --set was another",
         }
         for key, words in differences.items():
@@ -151,9 +150,18 @@ class CampaignFolder(OutputFolder):
                 with suppress(ValidationError):
                     self._note(Row.model_validate_json(line), offset)
                 offset += len(line)
+            if self.flown < self.trials:
+                self._check_same_code()
             if not line.endswith(b"\n"):
                 journal.seek(0, os.SEEK_END)
                 journal.write(b"\n")
+
+    def _check_same_code(self) -> None:
+        """Any release makes the results again, but one campaign's trials are all flown by one."""
+        theirs, ours = self._stored_header().get("quadloop"), self._header["quadloop"]
+        if theirs != ours:
+            problem = f"holds a campaign flown by other code, quadloop {theirs}, not {ours}"
+            raise self._refusal(f"{problem}, so no trial is added to it")
 
     def _note(self, row: Row, offset: int) -> None:
         if 0 <= row.trial < len(self._offsets) and self._offsets[row.trial] == _NOT_FLOWN:

@@ -12,7 +12,7 @@ from sim.errors import InputError
 from sim.flight import Flight
 from sim.formats.yaml_file import parse_yaml
 from sim.scenario.files import with_files_digested
-from sim.scenario.loader import ScenarioFile
+from sim.scenario.loader import ScenarioFile, check_named
 from sim.scenario.schema import Scenario
 from sim.world.build import build_world
 
@@ -28,6 +28,7 @@ class Plan:
     """Raises `InputError` for what is wrong with the campaign, not just with some trials."""
 
     def __init__(self, reference: str | Path, overrides: Mapping[str, Any], seed: int | None):
+        check_named(reference)
         self._file = ScenarioFile(reference)
         self.name = as_text(Path(reference).stem)
         self.base = self._file.resolve(overrides, seed)
@@ -43,7 +44,7 @@ class Plan:
         return trial_values(self.base.vary, self.base.seed, trial)
 
     def scenario(self, trial: int) -> Scenario:
-        """It names no file. Raises `InputError` if the trial's values are not allowed."""
+        """Raises `InputError` if the trial's values are not allowed."""
         return self._resolve(self.values(trial), trial)
 
     def command(self, trial: int) -> str:
@@ -75,10 +76,11 @@ class Plan:
         return self._file.resolve({"vary": {}} | self._overrides | values, self.seed(trial))
 
     def _fingerprint(self) -> str:
+        """Of the keys that were written, so that a release which adds others leaves it alone."""
         digest = hashlib.sha256()
         for scenario in (self.base, *self._examples()):
-            stored = with_files_digested(scenario.model_dump(mode="json", exclude=_NOT_FLOWN))
-            digest.update(json.dumps(stored, sort_keys=True).encode())
+            values = scenario.model_dump(mode="json", exclude=_NOT_FLOWN, exclude_unset=True)
+            digest.update(json.dumps(with_files_digested(values), sort_keys=True).encode())
         return digest.hexdigest()
 
     def _examples(self) -> Iterator[Scenario]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from autonomy.calibrating.corrections import Corrections
 from sim.errors import InputError
-from sim.formats.versions import check_version
+from sim.formats.versions import UNSTATED, check_version
 from sim.formats.writing import whole, writing
 from sim.formats.yaml_file import dump_yaml, read_yaml
 
@@ -15,9 +15,10 @@ FORMAT_VERSION = 1
 def read_corrections(path: Path) -> dict[str, Any]:
     """Its keys, as yet unchecked."""
     tree = read_yaml(path)
+    if isinstance(tree, dict):
+        check_version(path, tree.pop("format_version", UNSTATED), FORMAT_VERSION)
     if not (isinstance(tree, dict) and tree.keys() & Corrections.model_fields):
         raise InputError(f"{path}: holds no corrections; give what `quadloop calibrate` wrote")
-    check_version(path, tree.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     return tree
 
 

@@ -14,7 +14,7 @@ from sim.errors import InputError
 from sim.formats.recording import RECORDING_FILE, Recorder, read_recording
 from sim.formats.table import read_table, write_rows
 from sim.formats.timing import Merged, Retimed
-from sim.formats.versions import check_version
+from sim.formats.versions import UNSTATED, check_version
 from sim.formats.yaml_file import dump_yaml, read_yaml
 from sim.log import Delivery, Recording
 from sim.scenario.problems import describe
@@ -50,7 +50,7 @@ def read_index(export: Path) -> Index | None:
         return None
     tree = read_yaml(path)
     if isinstance(tree, dict):
-        check_version(path, tree.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
+        check_version(path, tree.get("format_version", UNSTATED), FORMAT_VERSION)
     try:
         return Index.model_validate(tree)
     except ValidationError as error:

@@ -5,6 +5,9 @@ from pathlib import Path
 from sim.errors import InputError
 from sim.formats.text import quoted
 
+UNSTATED = 1
+"""The version of a file that may leave it out, and does."""
+
 
 def check_version(path: Path, stated: object, known: int) -> None:
     """`stated` may be text, as in a header. Check it first: a later format may differ in all."""

@@ -14,7 +14,7 @@ from sim.formats.text import unreadable
 from sim.formats.yaml_file import read_yaml
 from sim.scenario.files import with_files_digested
 from sim.scenario.library import bundled, find
-from sim.scenario.loader import load_scenario
+from sim.scenario.loader import check_named, load_scenario
 from sim.scenario.schema import Scenario
 
 MAX_FLIGHTS = 10_000
@@ -63,6 +63,7 @@ class Case(NamedTuple):
 
 def collect(given: Sequence[str | Path], seeds: Sequence[int] | None) -> list[Case]:
     """The flights, by name and seed. Raises one `InputError` for all the files that are wrong."""
+    check_named(*given)
     references = _by_name(_references(given or list(bundled("scenario"))))
     if len(references) * len(seeds or [0]) > MAX_FLIGHTS:
         raise InputError(f"that is over the limit of {MAX_FLIGHTS:,} flights; give fewer seeds")

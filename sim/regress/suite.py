@@ -20,6 +20,7 @@ from sim.regress.junit import dump_junit
 from sim.regress.output import Output
 from sim.regress.results import Regression, Result, judge, without_summary
 from sim.running import run
+from sim.scenario.loader import check_named
 from sim.stepping import Progress
 from sim.summary import Summary
 from sim.world.build import build_world
@@ -50,6 +51,7 @@ def run_regression(
     out, progress = Path(out), progress or (lambda share, text: None)
     check_workers(workers, None)
     _check_tolerance(tolerance_percent)
+    check_named(scenarios)
     cases = collect([scenarios] if isinstance(scenarios, str | Path) else scenarios, _seeds(seeds))
     before = None if baseline is None else _baseline_for(cases, Path(baseline), save_baseline)
     baseline_file, saved = _claim_baseline(save_baseline)

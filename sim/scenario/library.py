@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from autonomy.settings import unknown
 from sim.errors import InputError
@@ -13,6 +13,8 @@ Kind = Literal["scenario", "world"]
 
 def bundled(kind: Kind) -> dict[str, str]:
     """The name and description of each bundled scenario or world."""
+    if kind not in get_args(Kind):
+        raise InputError(unknown("kind", str(kind), get_args(Kind)))
     return {name: read_yaml(path).get("description", "") for name, path in _files(kind).items()}
 
 

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from autonomy.plugins.loading import is_own
 from autonomy.settings import unknown
 from sim.errors import InputError
-from sim.formats.versions import check_version
+from sim.formats.versions import UNSTATED, check_version
 from sim.formats.yaml_file import dump_yaml, read_yaml
 from sim.scenario.files import Tree, locate_files
 from sim.scenario.library import Kind, bundled, find
@@ -60,8 +60,15 @@ class ScenarioFile:
             raise InputError(f"{self.reference}: {describe(error, tree)}") from None
 
 
+def check_named(*references: object) -> None:
+    """For the functions that take only a name or a path."""
+    if any(isinstance(reference, Scenario) for reference in references):
+        raise InputError("give the scenario's name or path here, not a loaded scenario")
+
+
 def load_world(reference: str | Path, seed: int | None = None) -> tuple[WorldSpec, int]:
     """The world and the seed of a scenario, of a world's own name or file, or of a mesh or map."""
+    check_named(reference)
     is_world = str(reference) in bundled("world")
     tree = _read_world(find("world" if is_world else "scenario", str(reference), Path()))
     if "type" not in tree:
@@ -87,7 +94,7 @@ def overridden_stack(stack: StackSpec, overrides: Mapping[str, Any]) -> StackSpe
 
 
 def dump_scenario(scenario: Scenario) -> str:
-    """YAML with every value written out, which depends on no other file."""
+    """YAML with every value written out, which needs no file but its meshes, maps and own code."""
     return dump_yaml(scenario.model_dump(mode="json"))
 
 
@@ -119,7 +126,7 @@ def _read_mapping(path: Path) -> Tree:
     tree = read_yaml(path)
     if not isinstance(tree, dict):
         raise InputError(f"{path}: should hold keys and their values, such as `world: lab`")
-    check_version(path, tree.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    check_version(path, tree.pop("format_version", UNSTATED), FORMAT_VERSION)
     return tree
 
 
@@ -261,8 +268,9 @@ def _displaced(key: str, old: Any, value: Any) -> list[str]:
         return list(old)
     if parent.endswith(".waypoints") and last == "file":
         return ["points", "yaw_deg", "frame"]
-    was_own = last in ("estimator", "controller") and is_own(str(old.get(last)))
-    return [f"{last}_options"] if was_own and not is_own(str(value)) else []
+    if last not in ("estimator", "controller") or old.get(last, value) == value:
+        return []
+    return [] if is_own(str(old[last])) and is_own(str(value)) else [f"{last}_options"]
 
 
 def _plain(value: Any) -> Any:
@@ -274,9 +282,9 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else deepcopy(value)
 
 
-def _depth(key: str) -> int:
-    """Broader overrides go first, so that none wipes out another."""
-    return key.removesuffix(".type").count(".")
+def _depth(key: str) -> tuple[int, bool]:
+    """Broader overrides go first, and a part before its options, so that none wipes out another."""
+    return key.removesuffix(".type").count("."), key.endswith("_options")
 
 
 def _removable(tree: Tree) -> dict[str, list[str]]:

@@ -131,7 +131,7 @@ class Scenario(Settings):
     """By name. An estimator uses the first ones by name of the types that it needs."""
     calibration_error: CalibrationError = CalibrationError()
     prior_map: Annotated[PriorMapSpec | None, BeforeValidator(switch)] = None
-    """A map for `depth`, `patch-ekf`, `goto` and `search`: `true`, or [its keys](#prior_map)."""
+    """For `depth`, `patch-ekf`, `goto`, `explore` and `search`: `true`, or [a map](#prior_map)."""
     stack: StackSpec = StackSpec()
     mission: list[AnyStep] = Field(min_length=1, max_length=MAX_STEPS)
     """The steps, in order."""

@@ -79,7 +79,7 @@ class StackSpec(Settings):
     """Close loops, on the laser or else the cameras; `patch-ekf` saves a visual-inertial map too.
     If left out: with `laser` and `rgbd-inertial`, and on cameras alone in a saved map."""
     map: Annotated[MapSettings | None, BeforeValidator(switch)] = None
-    """Build the occupancy map: `true`, or its keys. The `laser` estimator and `goto` always do."""
+    """Build the occupancy map: `true`, or its keys. `laser`, `goto` and `explore` always do."""
     corrections: CorrectionsSpec | None = None
     """Applied to the sensors before any part reads them: [its keys](#stackcorrections)."""
 

@@ -156,13 +156,15 @@ def test_another_campaigns_folder_is_refused_untouched(reference, arguments, mes
     assert contents("out") == contents(reference)
 
 
-def test_a_folder_is_refused_to_other_code_and_while_in_use(reference, monkeypatch):
+def test_a_folder_is_refused_while_in_use_and_other_code_only_reads_it(reference, monkeypatch):
     shutil.copytree(reference, "out")
     with task.locked(Path("out"), wait=False):
         assert "still running" in campaign().stderr
     monkeypatch.setattr("sim.campaign.folder.version", lambda: "9.9")
-    assert "flown by other code" in campaign().stderr
+    assert "flown by other code" in campaign(trials=TRIALS + 1).stderr
     assert contents("out") == contents(reference)
+    Path("out/trials.csv").unlink()
+    assert campaign().exit_code == 1 and contents("out") == contents(reference)
 
 
 @pytest.mark.parametrize("name", ["trials.csv", "journal.jsonl"])

@@ -1,4 +1,4 @@
-"""The readers' own tests cover scenarios, recordings, maps, corrections and baselines."""
+"""The readers' own tests cover scenarios, recordings, maps and baselines."""
 
 import json
 from pathlib import Path
@@ -9,6 +9,7 @@ import sim
 from sim.campaign.folder import CampaignFolder
 from sim.campaign.plan import Plan
 from sim.formats.comparison_folder import ComparisonFolder
+from sim.formats.corrections import read_corrections
 from sim.formats.run_folder import RunFolder
 from sim.formats.supplement import read_index
 from sim.formats.versions import check_version
@@ -26,6 +27,7 @@ def campaign(folder):
         ("comparison.json", "quadloop-comparison", lambda folder: ComparisonFolder(folder, [])),
         ("journal.jsonl", "quadloop-campaign-journal", campaign),
         ("quadloop/export.yaml", "", read_index),
+        ("rig.yaml", "", lambda folder: read_corrections(folder / "rig.yaml")),
         (
             "world.yaml",
             "",

@@ -1,5 +1,8 @@
+from functools import partial
+
 import pytest
 
+import sim
 from sim import InputError, bundled
 from sim.scenario.loader import dump_scenario, load_scenario, load_world
 
@@ -79,6 +82,27 @@ def test_another_type_drops_the_old_types_values_but_no_other_override(write):
     scenario = load_scenario(resolved, overrides)
     assert (scenario.vehicle.mass, scenario.vehicle.motor_lag) == (1.9, 0.05)
     assert scenario.world.size == (80, 80)
+
+
+def test_another_estimator_drops_the_old_ones_options_but_no_other_override(write):
+    resolved = write(dump_scenario(load_scenario("vins-hover")))
+    overrides = {"stack.estimator_options": {"stereo": False}, "stack.estimator": "patch-ekf"}
+    assert load_scenario(resolved, overrides).stack.estimator_options["stereo"] is False
+    options = load_scenario(resolved, {"stack.estimator": "patch-ekf"}).stack.estimator_options
+    assert options["stereo"] is True and "two_way_marginalization" not in options
+    one_way = load_scenario(resolved, {"stack.estimator_options.two_way_marginalization": False})
+    assert load_scenario(one_way, {"stack.estimator": "mono-vins"}) == one_way
+
+
+def test_a_wrong_kind_of_argument_is_named(tmp_path):
+    with pytest.raises(InputError, match="scenarios"):
+        bundled("scenarios")
+    loaded, out = load_scenario("mocap-circle"), tmp_path / "out"
+    for call in (sim.export_world, sim.run_regression, partial(sim.run_campaign, trials=1)):
+        with pytest.raises(InputError, match="not a loaded scenario"):
+            call(loaded, out)
+    with pytest.raises(InputError, match="not a loaded scenario"):
+        sim.run_regression([loaded], out)
 
 
 def test_an_override_leaves_an_aliased_twin_alone(write):
