@@ -76,7 +76,7 @@ class Replay:
             stack, navigating = _stack(estimator, recording, scenario)
             if overrides:
                 stack = overridden_stack(stack, overrides)
-                scenario = scenario and scenario.model_copy(update={"stack": stack})
+            scenario = scenario and scenario.model_copy(update={"stack": stack})
             if scenario and scenario.prior_map:
                 prior = prior_map(scenario.prior_map, scenario.world, scenario.seed)
                 told = recording.calibration.model_copy(update={"prior_map": prior})

@@ -5,7 +5,7 @@ Run as `python -m tools.reference`. A test fails when the page is out of date.
 
 import inspect
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import get_args
 
 from pydantic import BaseModel
@@ -38,6 +38,15 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "vary": Variation,
     "checks": Check,
 }
+READ_FIRST = [
+    ["`extends`", "`null`", "A bundled scenario or a file, whose keys this one's are laid over."],
+    [
+        "`calibration`",
+        "`null`",
+        "[Files of a rig](own-files.md#calibration), which give `sensors`.",
+    ],
+]
+"""Keys that the loader resolves, and so are not in the schema."""
 
 
 def page() -> str:
@@ -50,7 +59,7 @@ def _parts() -> Iterator[str]:
         "Every key of a [scenario](scenarios.md). Those of `world` are in [worlds.md](worlds.md).\n"
         "`python -m tools.reference` writes this page from the schema."
     )
-    yield from _section("## Top level", Scenario)
+    yield from _section("## Top level", Scenario, READ_FIRST)
     yield from _types("start", StartSpec)
     yield from _types("start.path", PathSpec)
     for name, model in SECTIONS.items():
@@ -91,10 +100,10 @@ def _readings_row(sensor_type: str) -> tuple[str, str]:
     return f"`{sensor_type}`", ", ".join(words)
 
 
-def _section(heading: str, model: type[BaseModel]) -> Iterator[str]:
+def _section(heading: str, model: type[BaseModel], more: Sequence[list[str]] = ()) -> Iterator[str]:
     yield heading
     yield inspect.cleandoc(model.__doc__ or "")
-    yield table(["Key", "Default", "Meaning"], _rows(model))
+    yield table(["Key", "Default", "Meaning"], [*_rows(model), *more])
 
 
 def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[list[str]]:
@@ -104,7 +113,8 @@ def _rows(model: type[BaseModel], prefix: str = "") -> Iterator[list[str]]:
             yield [f"`{prefix}{name}`", _default(model, name, field), meaning]
         if model not in (Scenario, Carried):
             for inner in _models_in(field.annotation):
-                yield from _rows(inner, f"{prefix}{name}.")
+                if SECTIONS.get(f"stack.{name}") is not inner:
+                    yield from _rows(inner, f"{prefix}{name}.")
 
 
 def _models_in(annotation: object) -> Iterator[type[BaseModel]]:

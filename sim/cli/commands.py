@@ -23,6 +23,26 @@ app = typer.Typer(
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        terminal.say(f"quadloop {version('quadloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the release and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command("list")
 def list_bundled() -> None:
     """List the bundled scenarios and worlds."""

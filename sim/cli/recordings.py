@@ -79,9 +79,7 @@ def compare(
 
 
 def calibrate(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A run made with --record, or an EuRoC folder.")
-    ],
+    data: DataArgument,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A YAML file, for stack.corrections.")],
 ) -> None:
     """Find IMU biases, magnetometers' iron and cameras' rotations."""

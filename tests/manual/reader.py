@@ -58,7 +58,7 @@ def plan(item):
 
 def _is_synopsis(line):
     _, name, *arguments = line.split()
-    if name == "--help":
+    if name in ("--help", "--version"):
         return False
     options = {option for each in SUBCOMMANDS[name].params for option in each.opts}
     assert set(re.findall(r"--[a-z-]+", " ".join(arguments))) <= options | {"--help"}, line

@@ -3,10 +3,12 @@ import os
 import signal
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 from typer.testing import CliRunner
 
+import sim
 from sim.cli import terminal
 from sim.cli.commands import app
 
@@ -26,6 +28,16 @@ def quadloop(*arguments):
 def test_list_names_scenarios_and_worlds():
     listed = quadloop("list").stdout.split()
     assert {"first-flight", "ship-corridor", "ship", "building", "forest", "lab"} <= set(listed)
+
+
+def test_it_tells_its_release():
+    assert quadloop("--version").stdout == f"quadloop {version('quadloop')}\n"
+
+
+def test_a_replays_scenario_names_the_estimator_that_ran():
+    assert quadloop(*HOP, "--record").exit_code == 0
+    quadloop("replay", "runs/mocap-circle", "--estimator", "fusion", "--out", "other")
+    assert sim.load_scenario("other/scenario.yaml").stack.estimator == "fusion"
 
 
 def test_a_run_and_its_replay_go_under_runs(tmp_path):
