@@ -30,17 +30,27 @@ PARTS = {
 
 
 def measure() -> Findings:
-    rows, targets = [], []
+    rows, limits, targets = [], [], []
     for work, (bound, names) in GROUPS.items():
         flights = {name: _warm_profile(name) for name in names}
         rows += [_row(name, flight) for name, flight in flights.items()]
+        limits += [
+            _limits_row(name, flight, bound)
+            for name, flight in flights.items()
+            if flight.real_time_factor < bound
+        ]
         work += ", at worst" * (len(names) > 1)
         slowest = min(flight.real_time_factor for flight in flights.values())
         glue = max(map(_glue_percent, flights.values()))
         targets.append(at_least(f"{work}: against real time", slowest, bound))
         targets.append(under(f"{work}: Python glue", glue, MOST_GLUE_PERCENT, " %"))
     heading = ["Scenario", "Flown, s", "× real time", "Glue, %", *(f"{part}, %" for part in PARTS)]
-    return Findings({"flights": table([*heading, "The rest, %", "Peak memory, MB"], rows)}, targets)
+    cases = ["Target", "Measured", "With no glue", "With a stack that took no time"]
+    tables = {
+        "flights": table([*heading, "The rest, %", "Peak memory, MB"], rows),
+        "limits": table(["× real time", *cases], limits),
+    }
+    return Findings(tables, targets)
 
 
 def _warm_profile(name: str) -> Profile:
@@ -52,11 +62,21 @@ def _glue_percent(flight: Profile) -> float:
     return 100 * flight.glue.total() / flight.samples.total()
 
 
-def _row(name: str, flight: Profile) -> list[str]:
+def _shares(flight: Profile) -> dict[str, float]:
+    """% of the time in each of `PARTS`, and then in the rest."""
     parts = Counter[str]()
     for stack, count in flight.samples.items():
         found = (part for frame in stack for part, folder in PARTS.items() if folder in frame)
         parts[next(found, "")] += count
-    shares = [100 * parts[part] / parts.total() for part in (*PARTS, "")]
-    rest = (f"{value:.0f}" for value in (_glue_percent(flight), *shares, flight.peak_mb))
+    return {part: 100 * parts[part] / parts.total() for part in (*PARTS, "")}
+
+
+def _row(name: str, flight: Profile) -> list[str]:
+    values = (_glue_percent(flight), *_shares(flight).values(), flight.peak_mb)
+    rest = (f"{value:.0f}" for value in values)
     return [f"`{name}`", f"{flight.flown_s:.0f}", figure(flight.real_time_factor), *rest]
+
+
+def _limits_row(name: str, flight: Profile, bound: float) -> list[str]:
+    left = (100, 100 - _glue_percent(flight), _shares(flight)["Sensors"])
+    return [f"`{name}`", f"{bound:g}", *(figure(100 * flight.real_time_factor / p) for p in left)]
