@@ -35,16 +35,18 @@ vary:
 """
 
 
+def local_workers() -> list[psutil.Process]:
+    """Of the campaign that this process is running."""
+    return [child for child in psutil.Process().children() if "spawn_main" in str(child.cmdline())]
+
+
 def main(trials: int = 10_000, workers: int = 2) -> None:
     client, began = psutil.Process(), time.monotonic()
     rows: list[list[str]] = []
 
     def sample(share: float, _: str) -> None:
         if share * SAMPLES >= len(rows) + 1 - 1e-9:
-            children = [
-                child for child in client.children() if "spawn_main" in str(child.cmdline())
-            ]
-            sizes = [f"{p.memory_info().rss / 1e6:.1f}" for p in (client, *children)]
+            sizes = [f"{p.memory_info().rss / 1e6:.1f}" for p in (client, *local_workers())]
             seconds = f"{time.monotonic() - began:.0f}"
             rows.append([f"{share * trials:,.0f}", seconds, sizes[0], ", ".join(sizes[1:])])
             print(*rows[-1], file=sys.stderr)

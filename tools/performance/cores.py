@@ -5,8 +5,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import sim
 from sim.formats.run_folder import REPORT_FILE, SUMMARY_FILE, read_summary
+from tools.campaign_memory import local_workers
 from tools.pages import table
 from tools.performance.commands import on_cores, quadloop, warm_up
 from tools.performance.targets import Findings, Target, at_least, figure
@@ -22,7 +25,7 @@ _WALL_TIME = {
 
 def measure() -> Findings:
     warm_up(CAMPAIGN), warm_up(FLIGHT)
-    (whole_1, trial_1), (whole_2, trial_2) = _campaign(workers=1), _campaign(workers=2)
+    (whole_1, trial_1, busy_1), (whole_2, trial_2, busy_2) = map(_campaign, (1, 2))
     turns = [(_flight(cores=1), _flight(cores=2)) for _ in range(REPEATS)]
     (flight_1, files_1), (flight_2, files_2) = (
         sorted(flights, key=lambda flight: flight[0])[REPEATS // 2]
@@ -31,6 +34,11 @@ def measure() -> Findings:
     pairs = {
         f"A campaign of {TRIALS} trials of `{CAMPAIGN}`": (whole_1, whole_2),
         "Each trial, once the workers have started": (trial_1, trial_2),
+        "Of that, a worker computes for": (busy_1, busy_2),
+        "Each trial, if a core were as fast beside another as alone": (
+            trial_1,
+            trial_2 * busy_1 / (2 * busy_2),
+        ),
         f"Flying `{FLIGHT}`, the median of {REPEATS}": (flight_1, flight_2),
     }
     rows = [[name, figure(a), figure(b), f"{a / b:.2f}×"] for name, (a, b) in pairs.items()]
@@ -51,12 +59,15 @@ def measure() -> Findings:
     )
 
 
-def _campaign(workers: int) -> tuple[float, float]:
-    """The whole time, and the mean wait for a result after each worker's first."""
-    finished: dict[int, float] = {}
+def _campaign(workers: int) -> tuple[float, float, float]:
+    """The whole time; the mean wait for a result after each worker's first; and a worker's
+    processor time in that wait.
+    """
+    finished: dict[int, tuple[float, float]] = {}
 
     def note(share: float, _: str) -> None:
-        finished.setdefault(round(share * TRIALS), time.perf_counter())
+        busy_s = sum(sum(worker.cpu_times()[:2]) for worker in local_workers()) / workers
+        finished.setdefault(round(share * TRIALS), (time.perf_counter(), busy_s))
 
     with on_cores(workers), tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
@@ -64,7 +75,8 @@ def _campaign(workers: int) -> tuple[float, float]:
         whole_s = time.perf_counter() - began
     if not summary.passed:
         raise RuntimeError(f"the campaign failed: {summary.outcomes}")
-    return whole_s, (finished[TRIALS] - finished[workers]) / (TRIALS - workers)
+    wait_s, busy_s = np.subtract(finished[TRIALS], finished[workers]) / (TRIALS - workers)
+    return whole_s, wait_s, busy_s
 
 
 def _flight(cores: int) -> tuple[float, dict[str, bytes]]:
