@@ -1,6 +1,7 @@
 """The prior map as a distance field, and the rays that can be cast through it."""
 
 import math
+from statistics import median_low
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from autonomy.mapping.prior import MARGIN, PriorMap
 HIT = 0.9
 """Voxels. A ray that comes so near to a point has met the surface."""
 PATCH = 2
-"""Voxels each way, over which the floor's height is averaged."""
+"""Voxels each way, over which the floor is looked for and its height is averaged."""
 DEEPEST_FLOOR = 10.0
 """m."""
 
@@ -46,12 +47,28 @@ def distances(field: NearestField, points: Floats) -> Floats:
     return result
 
 
-@entry
 def floor_below(field: NearestField, p: Vec3) -> float:
-    """The z of the first surface under `p`; NaN if there is none."""
-    z = p[2] - _cast(field, p, (0.0, 0.0, -1.0), DEEPEST_FLOOR)
-    if not math.isfinite(z):
-        return math.nan
+    """The z of the first surface under `p`; NaN if there is none.
+
+    A patch of rays votes, as one in ten falls between a survey's points, to the deck's underside.
+    """
+    ranges = np.empty((2 * PATCH + 1) ** 2)
+    _cast_down(field, p, ranges)
+    hits = [length for length in ranges.tolist() if length < math.inf]
+    return _settled(field, p, p[2] - median_low(hits)) if hits else math.nan
+
+
+@entry
+def _cast_down(field: NearestField, p: Vec3, ranges: Floats) -> None:
+    for n in range(len(ranges)):
+        i, j = divmod(n, 2 * PATCH + 1)
+        origin = vec3.add_scaled(p, field.resolution, (float(i - PATCH), float(j - PATCH), 0.0))
+        ranges[n] = _cast(field, origin, (0.0, 0.0, -1.0), DEEPEST_FLOOR)
+
+
+@entry
+def _settled(field: NearestField, p: Vec3, z: float) -> float:
+    """From `z`, to the mean height of the points in the patch under `p`."""
     for _ in range(3):
         above = 0.0
         for i in range(-PATCH, PATCH + 1):

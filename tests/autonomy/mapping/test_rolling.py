@@ -7,6 +7,7 @@ from autonomy.mapping.prior import PriorMap
 from autonomy.mapping.prior_field import cast, floor_below
 from autonomy.mapping.rolling import RollingMap
 from autonomy.planning.footprint import gaps
+from sim.survey import PriorMapSpec, prior_map
 from sim.world.spec import Custom
 from tests.stage import SHORT_SHIP, WALL, depth_view
 
@@ -51,6 +52,14 @@ def test_rays_meet_a_noisy_prior_floor_where_the_true_one_is():
     assert floor_below(field, (0.1, 0.2, 1.0)) == pytest.approx(0.013, abs=0.012)
     ranges = cast(field, np.array([0, 0, 1.0]), np.array([[0.6, 0, -0.8], [0, 0, 1.0]]), 5.0)
     assert ranges[0] == pytest.approx(0.987 / 0.8, abs=0.05) and ranges[1] == np.inf
+
+
+def test_the_floor_of_a_surveyed_deck_is_its_top_and_not_its_underside():
+    field = prior_map(PriorMapSpec(), SHORT_SHIP, seed=1).field
+    places = np.random.default_rng(0).uniform((0, -0.25, 1), (2, 0.25, 1), (1000, 3))
+    floors = np.array([floor_below(field, tuple(place)) for place in places.tolist()])
+    assert np.mean(np.abs(floors) < 0.04) > 0.99
+    assert np.isnan(floor_below(field, (-30.0, 0.0, 1.0)))
 
 
 def test_a_doorway_is_measured_far_finer_than_a_voxel():
