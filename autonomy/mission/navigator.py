@@ -70,7 +70,8 @@ class Navigator:
             dash = Dash(step, helm.reference, around, helm.now_ns, self._rng)
             failure = yield from self._to_its_end(dash)
         if not failure:
-            trip = Trip(router, helm.reference, around, began_ns, helm.events)
+            trip = Trip(router, helm.reference, around, helm.now_ns, helm.events)
+            trip.began_ns = began_ns
             failure = yield from self._to_its_end(trip)
         if failure:
             x, y, z = step.position

@@ -67,7 +67,9 @@ class Trip:
         """The curve's corners in the map, and its clock at each."""
         self._room_laid = np.empty(0)
         """At each of the curve's samples, when it was laid."""
-        self._began_ns = self._watch_ns = self._plan_ns = self._followed_ns = now_ns
+        self.began_ns = now_ns
+        """The step's timeout counts from this."""
+        self._watch_ns = self._plan_ns = self._followed_ns = now_ns
         self._failures, self.has_arrived, self._doing = 0, False, ""
 
     def order(self, now_ns: int, dt: float, estimate: Estimate) -> Order | None:
@@ -97,7 +99,7 @@ class Trip:
         if self.is_stricken:
             return
         self.failure, self._failures, self.has_arrived = "", 0, False
-        self._began_ns = self._watch_ns = self._plan_ns = now_ns
+        self.began_ns = self._watch_ns = self._plan_ns = now_ns
         self._gaze.resume()
         if old := self._curve:
             self._plan_ns = now_ns + PLAN_PERIOD_NS
@@ -134,7 +136,7 @@ class Trip:
         movers = self._around.movers(now_ns, self.reference[0, 2])
         silent_ns = now_ns - self._around.sight.heard_ns
         self._gaze.notice(now_ns, movers[:, :2] - self.reference[0, :2], movers[:, 2:4])
-        if (now_ns - self._began_ns) / NS_PER_S > self._step.timeout:
+        if (now_ns - self.began_ns) / NS_PER_S > self._step.timeout:
             self.give_up(f"it was not reached in {self._step.timeout:g} s")
         if silent_ns > MAX_SILENT_NS:
             self.give_up("the sensors that feed the map are silent")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from autonomy.mapping.occupancy import OccupancyMap
+from autonomy.mission.dash import Dash
 from autonomy.planning.primitives import Craft, can_stop
 from sim.errors import InputError
 from tests.stage import finish, prepare
@@ -53,6 +54,20 @@ def test_it_swerves_round_a_post_without_stopping():
     assert ending.outcome == "completed" and flight.vehicle.collisions == 0
     beside = np.abs(log.truth.position[:, 0] - 5) < 1
     assert np.linalg.norm(log.truth.velocity[beside], axis=1).min() > 2
+
+
+def test_being_off_its_reference_for_a_moment_at_the_end_does_not_cost_the_goal(monkeypatch):
+    order = Dash.order
+
+    def ending_aside(self, *args):
+        if (given := order(self, *args)) is None:
+            self.reference[0, 1] += 0.4
+        return given
+
+    monkeypatch.setattr(Dash, "order", ending_aside)
+    post = {"centre": [9, 3, 3], "size": [0.5, 0.5, 6], "material": "bark"}
+    _, ending, _ = dash_past(post, position=[4, 0, 1.2])
+    assert ending.outcome == "completed", ending.reason
 
 
 def test_it_does_not_fly_at_a_blank_wall():
