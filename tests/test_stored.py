@@ -73,3 +73,11 @@ def test_a_baseline_still_belongs_to_its_scenario():
     (case,) = collect(["hop.yaml"], None)
     entry = read_baseline(Path("baseline.json"))[case.name, case.seed]
     assert entry.fingerprint == case.fingerprint and entry.metrics["collisions"] == 0
+
+
+def test_a_comparison_is_made_again_with_all_its_columns():
+    table = Path("comparison/comparison.csv")
+    stored = table.read_text().splitlines()[0].split(",")
+    sim.compare("run", "comparison", estimators=["mocap", "mocap"])
+    assert set(stored) <= set(table.read_text().splitlines()[0].split(","))
+    assert Path("comparison/report.html").exists()
